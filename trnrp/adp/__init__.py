@@ -1,0 +1,1 @@
+"""Approximate dynamic programming on post-decision states."""

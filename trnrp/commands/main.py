@@ -1,0 +1,79 @@
+"""The entry point: find the subcommand, run it, and turn errors into exit statuses.
+
+A subcommand's module has `add_arguments(parser)` and `run(args) -> exit status`. It imports the solvers
+inside `run`, which keeps `--help` instant.
+"""
+
+import argparse
+import importlib
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+from trnrp import __version__
+from trnrp.runtime.errors import InputError
+
+BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
+
+COMMANDS = {
+    "certify": "say how far each policy is from optimal",
+    "generate": "make a random instance as in the paper",
+    "import": "turn a spreadsheet or a feeder model into an instance",
+    "solve": "find the optimal expected cost and policy",
+    "train": "train a lookup table by approximate dynamic programming",
+    "evaluate": "compare policies on the same storms",
+    "offline": "find the best route when the faults are known",
+    "experiment": "run the paper's grid of instances, or a part of it",
+    "dispatch": "advise a crew through a live outage",
+    "plot": "draw a network, restoration curves, a learning curve or an experiment",
+}
+
+
+def module_of(command: str) -> str:
+    return f"trnrp.commands.{'import_' if command == 'import' else command}"
+
+
+def build_parser(commands: Sequence[str]) -> argparse.ArgumentParser:
+    """A parser that lists every subcommand and knows the flags of these."""
+    parser = argparse.ArgumentParser(
+        prog="trnrp",
+        description="Route one repair crew through a dark feeder, and certify how good a policy is.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"trnrp {__version__}")
+    subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        description = f"{summary[0].upper()}{summary[1:]}."
+        subparser = subparsers.add_parser(name, help=summary, description=description, allow_abbrev=False)
+        if name in commands:
+            importlib.import_module(module_of(name)).add_arguments(subparser)
+            subparser.add_argument("--json", action="store_true", help="print one JSON object, nothing else")
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for a console that lacks a name's letters
+    try:
+        args = build_parser(words[:1]).parse_args(words or ["--help"])
+        status: int = importlib.import_module(module_of(args.command)).run(args)
+        sys.stdout.flush()
+        return status
+    except InputError as error:
+        return _fail(f"error: {error}", BAD_INPUT)
+    except MemoryError:
+        return _fail("error: the memory ran out. Use a smaller outage or fewer jobs.", BAD_INPUT)
+    except KeyboardInterrupt:
+        return _fail("Interrupted.", INTERRUPTED)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails again
+        return BROKEN_PIPE
+
+
+def _fail(message: str, status: int) -> int:
+    from trnrp.report.terminal import warn
+
+    warn(message)
+    return status

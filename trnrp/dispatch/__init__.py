@@ -1,0 +1,1 @@
+"""A live outage: its journal, the next stop and restoration estimates."""

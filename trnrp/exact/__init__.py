@@ -1,0 +1,1 @@
+"""The optimal expected cost and policy, and exact evaluation of any policy."""

@@ -1,0 +1,1 @@
+"""The problem: instances, states, scenarios, policies and the simulator."""

@@ -1,0 +1,198 @@
+"""One problem: a radial network, which part of it is dark, and how the crew travels."""
+
+import hashlib
+import json
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from trnrp.model.travel import MAX_VALUE, Geometry, StraightLine, Travel, travel_time
+from trnrp.model.tree import Tree, lay_out, sum_downstream
+from trnrp.runtime.arrays import Floats, Ints
+from trnrp.runtime.errors import InputError, did_you_mean
+
+MAX_NODES = 1_000_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Node:
+    """A place that can fail. With no parent it hangs on live supply."""
+
+    id: str
+    parent: str | None = None
+    x: float | None = None
+    y: float | None = None
+    fault_probability: float
+    repair_time: float
+    customers: float = 1.0
+
+
+@dataclass(frozen=True)
+class Units:
+    """Labels for display. They change no number."""
+
+    time: str | None = None  # "minutes"
+    weight: str = "customers"  # or "kW" or "nodes"
+    distance: str | None = None  # of x and y: "m", "ft", "degrees"
+
+    @property
+    def cost(self) -> str | None:
+        """The unit of cost, such as "customer-minutes", where the unit of time is known."""
+        return self.time and f"{self.weight.removesuffix('s')}-{self.time}"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Instance:
+    """A checked, unchanging problem. Nodes are numbered from 0 in the order given; the depot comes last.
+
+    `outage` names dark nodes: all below them is dark too, and the top of each dark area is a known fault.
+    None means that everything is dark.
+    """
+
+    nodes: Sequence[Node]
+    depot_position: tuple[float, float] | None = None
+    travel: Travel = StraightLine()  # noqa: RUF009 - frozen
+    name: str = "instance"
+    outage: Sequence[str] | None = None
+    units: Units = Units()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "nodes", tuple(self.nodes))
+        if not 0 < len(self.nodes) <= MAX_NODES:
+            raise InputError(f"there are {len(self.nodes):,} nodes. There must be from 1 to {MAX_NODES:,}.")
+        for node in self.nodes:
+            _check_values(node)
+        _check_position("the depot", self.depot_position or ())
+        self._check_links()
+        self.travel.check(self.coordinates, [*(f'node "{name}"' for name in self.ids), "the depot"])
+        if self.outage is not None:
+            tops = self.tree.tops(self.index(name) for name in self.outage)
+            object.__setattr__(self, "outage", tuple(self.ids[top] for top in tops))
+
+    def __len__(self) -> int:
+        return len(self.nodes)
+
+    def __repr__(self) -> str:
+        return f"<Instance {self.name!r}: {len(self)} nodes>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Derived arrays stay behind when an instance is sent to a worker.
+        return Instance, tuple(getattr(self, field.name) for field in fields(self))
+
+    def with_outage(self, dark: Iterable[str] | None) -> "Instance":
+        return replace(self, outage=None if dark is None else tuple(dark))
+
+    def index(self, node_id: str) -> int:
+        """The number of the node with this id."""
+        if node_id not in self._numbers:
+            raise InputError(f'there is no node "{node_id}".{did_you_mean(str(node_id), self.ids)}')
+        return self._numbers[node_id]
+
+    def travel_time(self, origin: int, destination: int) -> float:
+        return travel_time(self.geometry, origin, destination)
+
+    def travel_times(self, origin: int, destinations: Ints) -> Floats:
+        times: Floats = self.geometry.times(np.array([origin]), destinations)[0]
+        return times
+
+    @property
+    def depot(self) -> int:
+        return len(self.nodes)
+
+    @cached_property
+    def ids(self) -> tuple[str, ...]:
+        return tuple(node.id for node in self.nodes)
+
+    @cached_property
+    def parent(self) -> Ints:
+        """-1 at a root."""
+        return np.array([-1 if node.parent is None else self._numbers[node.parent] for node in self.nodes])
+
+    @cached_property
+    def fault_probability(self) -> Floats:
+        return np.array([node.fault_probability for node in self.nodes], dtype=np.float64)
+
+    @cached_property
+    def repair_time(self) -> Floats:
+        return np.array([node.repair_time for node in self.nodes], dtype=np.float64)
+
+    @cached_property
+    def customers(self) -> Floats:
+        return np.array([node.customers for node in self.nodes], dtype=np.float64)
+
+    @cached_property
+    def customers_downstream(self) -> Floats:
+        """At each node and below it."""
+        return sum_downstream(self.tree.order, self.parent, self.customers)
+
+    @cached_property
+    def coordinates(self) -> Floats:
+        """x and y of the nodes, then of the depot. NaN where none is given."""
+        positions = [*((node.x, node.y) for node in self.nodes), self.depot_position or (None, None)]
+        return np.array(positions, dtype=np.float64)
+
+    @cached_property
+    def tree(self) -> Tree:
+        return lay_out(self.parent)
+
+    @cached_property
+    def geometry(self) -> Geometry:
+        return self.travel.geometry(self.coordinates)
+
+    @cached_property
+    def first_faults(self) -> frozenset[int]:
+        """The faults known at the start: the top of each dark area."""
+        if self.outage is None:
+            return frozenset(np.flatnonzero(self.parent < 0).tolist())
+        return frozenset(map(self.index, self.outage))
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of all that decides costs. Saved policies carry it, so its recipe must never change."""
+        digest = hashlib.sha256(json.dumps([self.ids, sorted(self.first_faults)]).encode())
+        travel = [getattr(self.travel, field.name) for field in fields(self.travel)]
+        if hasattr(self.travel, "speed"):
+            travel += [isinstance(self.travel, StraightLine), self.coordinates]
+        for values in (self.parent, self.fault_probability, self.repair_time, self.customers, *travel):
+            digest.update((np.asarray(values, dtype="<f8") + 0.0).tobytes())  # + 0.0 makes -0.0 plain
+        return digest.hexdigest()
+
+    @cached_property
+    def _numbers(self) -> dict[str, int]:
+        return {name: number for number, name in enumerate(self.ids)}
+
+    def _check_links(self) -> None:
+        for number, node in enumerate(self.nodes):
+            if self._numbers[node.id] != number:
+                raise InputError(f'two nodes have the id "{node.id}". Give each its own.')
+            if node.parent is not None and node.parent not in self._numbers:
+                hint = did_you_mean(str(node.parent), (name for name in self.ids if name != node.id))
+                raise InputError(f'node "{node.id}" names parent "{node.parent}", which is not a node.{hint}')
+        for stranded in np.flatnonzero(self.tree.first < 0)[:1]:
+            trail: dict[int, int] = {}
+            place = int(stranded)
+            while place not in trail:
+                trail[place] = len(trail)
+                place = int(self.parent[place])
+            cycle = [f'"{self.ids[member]}"' for member in [*list(trail)[trail[place] :], place]]
+            shown = cycle if len(cycle) <= 8 else [*cycle[:6], "...", cycle[-1]]
+            raise InputError(f"the parents form a cycle: {' -> '.join(shown)}. The network must be radial.")
+
+
+def _check_values(node: Node) -> None:
+    if not isinstance(node.id, str) or not node.id:
+        raise InputError(f"a node has the id {node.id!r}. Ids must be text, and not empty.")
+    for name, most in (("fault_probability", 1.0), ("repair_time", MAX_VALUE), ("customers", MAX_VALUE)):
+        if not 0 <= (value := getattr(node, name)) <= most:
+            raise InputError(f'node "{node.id}" has {name} {value}. It must be a number from 0 to {most:g}.')
+    _check_position(f'node "{node.id}"', (node.x, node.y))
+
+
+def _check_position(name: str, position: Sequence[float | None]) -> None:
+    for value in position:
+        if value is not None and (math.isnan(value) or abs(value) > MAX_VALUE):
+            raise InputError(f"{name} has the coordinate {value}. It must be within ±{MAX_VALUE:g}.")

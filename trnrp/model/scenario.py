@@ -1,0 +1,46 @@
+"""The true faults of one storm."""
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from trnrp.model.state import State
+from trnrp.runtime.errors import InputError
+
+Scenario = frozenset[int]
+"""The numbers of the faulty nodes, the known faults among them."""
+
+
+def sample_scenarios(start: State, count: int, seed: int = 0) -> list[Scenario]:
+    """Storms that look like `start`. The first k of a seed are the same whatever the count."""
+    rng = np.random.default_rng(seed)
+    stops = start.stops
+    probability = start.instance.fault_probability[stops]
+    draws = (stops[rng.random(len(stops)) < probability] for _ in range(count))
+    return [start.known_faults.union(faulty.tolist()) for faulty in draws]
+
+
+def uncertain_nodes(start: State) -> list[int]:
+    """The hidden nodes that may go either way. With k of them there are 2^k scenarios."""
+    return [node for node in sorted(start.hidden) if 0 < start.instance.fault_probability[node] < 1]
+
+
+def every_scenario(start: State) -> Iterator[tuple[float, Scenario]]:
+    """Each scenario that can happen, with its probability."""
+    probability = start.instance.fault_probability.tolist()
+    certain = start.known_faults.union(node for node in start.hidden if probability[node] == 1)
+    uncertain = uncertain_nodes(start)
+    for faulty in itertools.product((False, True), repeat=len(uncertain)):
+        pairs = zip(uncertain, faulty, strict=True)
+        chance = math.prod(probability[node] if broken else 1 - probability[node] for node, broken in pairs)
+        yield chance, certain.union(itertools.compress(uncertain, faulty))
+
+
+def scenario_of(start: State, faulty_ids: Iterable[str]) -> Scenario:
+    """The scenario with these faults. The known faults are always part of it, listed or not."""
+    faults = [start.instance.index(name) for name in faulty_ids]
+    for fault in sorted(set(faults).difference(start.stops.tolist()))[:1]:
+        raise InputError(f'node "{start.instance.ids[fault]}" has service, so it cannot be faulty.')
+    return start.known_faults.union(faults)

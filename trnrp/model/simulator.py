@@ -1,0 +1,114 @@
+"""The one simulator. It defines cost: the sum, over customers, of the time until their service is back."""
+
+import operator
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from trnrp.model.policy import Policy
+from trnrp.model.scenario import Scenario
+from trnrp.model.state import State
+from trnrp.runtime.errors import InputError
+
+
+class Visit(NamedTuple):
+    stop: int
+    faulty: bool
+    finished_at: float  # time since the start
+    state: State  # what the crew knows afterwards
+
+
+@dataclass(frozen=True)
+class Run:
+    """One storm played to its end."""
+
+    start: State
+    visits: tuple[Visit, ...]
+    cost: float
+
+    @property
+    def route(self) -> list[int]:
+        return [visit.stop for visit in self.visits]
+
+    def decisions(self) -> Iterator[tuple[State, int]]:
+        """Each stop, with the state in which it was chosen."""
+        states = [self.start, *(visit.state for visit in self.visits)]
+        return zip(states, self.route, strict=False)
+
+
+class Storm:
+    """A scenario played one stop at a time. A stop costs work in the number of faults, not of nodes."""
+
+    def __init__(self, start: State, scenario: Scenario) -> None:
+        self.state = start
+        self.time = 0.0
+        self.cost = 0.0
+        self._start = start
+        self._visits: list[Visit] = []
+        self._broken = set(scenario | start.known_faults) - start.visited
+        self._positions = sorted(int(start.instance.tree.first[fault]) for fault in self._broken)
+
+    def visit(self, stop: int) -> Visit:
+        state, instance = self.state, self.state.instance
+        stop = checked_stop(state, stop)
+        faulty = stop in self._broken
+        self._broken.discard(stop)
+        duration = instance.travel_time(state.location, stop) + faulty * float(instance.repair_time[stop])
+        self.time += duration
+        self.cost += duration * state.customers_dark
+        self.state = state.after(stop, self._first_faults_below(stop) if stop in state.known_faults else ())
+        self._visits.append(Visit(stop, faulty, self.time, self.state))
+        return self._visits[-1]
+
+    def run(self) -> Run:
+        return Run(self._start, tuple(self._visits), self.cost)
+
+    def _first_faults_below(self, stop: int) -> Iterator[int]:
+        tree, positions = self.state.instance.tree, self._positions
+        at = bisect_right(positions, tree.first[stop])
+        while at < len(positions) and positions[at] < tree.end[stop]:
+            fault = int(tree.order[positions[at]])
+            if fault in self._broken:
+                yield fault
+                at = bisect_right(positions, tree.end[fault] - 1)
+            else:
+                at += 1
+
+
+def simulate(policy: Policy, start: State, scenario: Scenario, seed: int = 0) -> Run:
+    """Play one storm under a policy. `seed` goes to the policy's `reset`."""
+    storm = Storm(start, scenario)
+    policy.reset(seed)
+    while not storm.state.done:
+        storm.visit(policy.next_stop(storm.state))
+    return storm.run()
+
+
+def follow_route(route: Iterable[int], start: State, scenario: Scenario) -> Run:
+    """Play a fixed order of stops, passing over any that has service by its turn."""
+    storm = Storm(start, scenario)
+    for stop in route:
+        if storm.state.allows(stop):
+            storm.visit(stop)
+    if not storm.state.done:
+        missed = start.instance.ids[min(storm.state.known_faults)]
+        raise InputError(f'the route never repairs node "{missed}".')
+    return storm.run()
+
+
+def checked_stop(state: State, stop: int) -> int:
+    """A policy's answer as a plain int, or an error that says why the crew cannot go there."""
+    try:
+        number = operator.index(stop)
+    except TypeError:
+        raise InputError(
+            f"the policy chose {stop!r}. A stop is a node's number; instance.index(id) gives it."
+        ) from None
+    if not 0 <= number < len(state.instance):
+        raise InputError(f"the policy chose node number {number}, which does not exist.")
+    if not state.allows(number):
+        reason = "was already visited" if number in state.visited else "has service"
+        name = state.instance.ids[number]
+        raise InputError(f'the policy chose node "{name}", which {reason}. Choose from state.stops.')
+    return number

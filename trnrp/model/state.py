@@ -1,0 +1,107 @@
+"""What the crew knows, and how a stop changes it.
+
+All that is dark lies below a known fault, so the known faults and the dark nodes already visited fix the
+paper's four sets. A state is therefore as small as the storm, whatever the size of the network.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from trnrp.model.instance import Instance
+from trnrp.runtime.arrays import Ints
+
+
+@dataclass(frozen=True)
+class State:
+    """The crew's location and the four sets: `served`, `known_faults`, `visited` and `hidden`."""
+
+    instance: Instance = field(compare=False, repr=False)
+    location: int
+    known_faults: frozenset[int]  # dark, under a parent that has service
+    visited: frozenset[int] = frozenset()  # dark, but inspected and sound or repaired
+
+    @staticmethod
+    def start(instance: Instance) -> "State":
+        return State(instance, instance.depot, instance.first_faults)
+
+    @property
+    def done(self) -> bool:
+        return not self.known_faults
+
+    @cached_property
+    def customers_dark(self) -> float:
+        downstream = self.instance.customers_downstream
+        return math.fsum(downstream[fault] for fault in self.known_faults)
+
+    @property
+    def dark(self) -> Ints:
+        """Every node without service, in depth-first order."""
+        tree = self.instance.tree
+        areas = [tree.subtree(fault) for fault in sorted(self.known_faults, key=tree.first.__getitem__)]
+        return np.concatenate(areas) if areas else np.empty(0, dtype=np.int64)
+
+    @property
+    def stops(self) -> Ints:
+        """Where the crew may go: the known faults and the hidden nodes, in depth-first order."""
+        dark = self.dark
+        if not self.visited:
+            return dark
+        unvisited = np.ones(len(self.instance), dtype=np.bool_)
+        unvisited[list(self.visited)] = False
+        stops: Ints = dark[unvisited[dark]]
+        return stops
+
+    @property
+    def hidden(self) -> frozenset[int]:
+        """Dark and not visited, below another fault: it may or may not be faulty."""
+        return frozenset(self.stops.tolist()) - self.known_faults
+
+    @property
+    def served(self) -> frozenset[int]:
+        return frozenset(range(len(self.instance))).difference(self.dark.tolist())
+
+    def allows(self, stop: int) -> bool:
+        if stop in self.known_faults:
+            return True
+        if not 0 <= stop < len(self.instance) or stop in self.visited:
+            return False
+        return any(self.instance.tree.covers(fault, stop) for fault in self.known_faults)
+
+    def expected_cost(self, stop: int) -> float:
+        """The one-stage cost: travel and expected repair time, for every customer who is dark now."""
+        chance = 1.0 if stop in self.known_faults else float(self.instance.fault_probability[stop])
+        repair = chance * float(self.instance.repair_time[stop])
+        return (self.instance.travel_time(self.location, stop) + repair) * self.customers_dark
+
+    def after(self, stop: int, still_dark: Iterable[int] = ()) -> "State":
+        """The transition. `still_dark` holds the tops of what stays dark below a repaired known fault."""
+        if stop not in self.known_faults:
+            return State(self.instance, stop, self.known_faults, self.visited | {stop})
+        covers, revealed = self.instance.tree.covers, frozenset(still_dark)
+        visited = frozenset(
+            node
+            for node in self.visited
+            if not covers(stop, node) or any(covers(fault, node) for fault in revealed)
+        )
+        return State(self.instance, stop, self.known_faults - {stop} | revealed, visited)
+
+    def outcomes(self, stop: int) -> Iterator[tuple[float, "State"]]:
+        """Every state that the stop can lead to, with its probability. There can be exponentially many."""
+        children = self.instance.tree.children
+        below = children[stop] if stop in self.known_faults else ()
+        branches: list[tuple[float, tuple[int, ...], tuple[int, ...]]] = [(1.0, below, ())]
+        while branches:
+            probability, undecided, revealed = branches.pop()
+            if not undecided:
+                yield probability, self.after(stop, revealed)
+                continue
+            node, rest = undecided[0], undecided[1:]
+            faulty = 0.0 if node in self.visited else float(self.instance.fault_probability[node])
+            if faulty > 0:
+                branches.append((probability * faulty, rest, (*revealed, node)))
+            if faulty < 1:
+                branches.append((probability * (1 - faulty), children[node] + rest, revealed))

@@ -1,0 +1,1 @@
+"""The full-information problem: the best route when the faults are known."""

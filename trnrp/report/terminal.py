@@ -1,0 +1,85 @@
+"""Printing for people. Users' text stays text: no markup is read, and no control character gets through."""
+
+import os
+import sys
+import unicodedata
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import IO, Any
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.table import Table
+from rich.text import Text
+
+from trnrp.runtime.limits import Deadline
+
+StageProgress = Callable[[str, float], None]
+"""Called with the name of a stage and the share of it that is done."""
+
+_SECONDS_BETWEEN_LOG_LINES = 10
+
+
+def printable(text: str) -> str:
+    """Control characters, which could move the cursor or recolour the screen, written as escapes."""
+    return "".join(ascii(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cs") else c for c in text)
+
+
+def say(line: str = "", style: str = "") -> None:
+    """One line of results, on standard output."""
+    _console(sys.stdout).print(Text(printable(line), style), soft_wrap=True)
+
+
+def warn(line: str) -> None:
+    _console(sys.stderr).print(Text(printable(line), "yellow"), soft_wrap=True)
+
+
+def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]], right: Sequence[int] = ()) -> None:
+    """`right` lists the columns that hold numbers."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for column, header in enumerate(headers):
+        table.add_column(
+            Text(printable(header)), justify="right" if column in right else "left", overflow="fold"
+        )
+    for row in rows:
+        table.add_row(*(Text(printable(cell)) for cell in row))
+    _console(sys.stdout).print(table)
+
+
+@contextmanager
+def progress_bars() -> Iterator[StageProgress]:
+    """Bars on standard error in a terminal; elsewhere a line now and then, for work that takes long."""
+    if not sys.stderr.isatty():
+        yield _log_lines()
+        return
+    # HiGHS captures the standard streams while it solves; a duplicate descriptor keeps drawing.
+    with os.fdopen(os.dup(sys.stderr.fileno()), "w", encoding=sys.stderr.encoding) as stream:
+        columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
+        options: dict[str, Any] = {"transient": True, "redirect_stdout": False, "redirect_stderr": False}
+        with Progress(*columns, TimeElapsedColumn(), console=_console(stream), **options) as bars:
+            tasks: dict[str, Any] = {}
+
+            def show(stage: str, share: float) -> None:
+                if stage not in tasks:
+                    tasks[stage] = bars.add_task(printable(stage), total=1.0)
+                bars.update(tasks[stage], completed=share, visible=share < 1)
+
+            yield show
+
+
+def _log_lines() -> StageProgress:
+    quiet = Deadline(_SECONDS_BETWEEN_LOG_LINES)
+
+    def show(stage: str, share: float) -> None:
+        nonlocal quiet
+        if quiet.passed:
+            print(f"{printable(stage)}: {share:.0%}", file=sys.stderr, flush=True)
+            quiet = Deadline(_SECONDS_BETWEEN_LOG_LINES)
+
+    return show
+
+
+def _console(stream: IO[str]) -> Console:
+    width = None if stream.isatty() else 200
+    return Console(file=stream, markup=False, emoji=False, highlight=False, width=width)
