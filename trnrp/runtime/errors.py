@@ -9,13 +9,17 @@ class InputError(ValueError):
     """Bad input, or input past a limit. The message names the cause and the way out."""
 
 
+class LimitError(InputError):
+    """The work does not fit the time or memory allowed."""
+
+
 @contextmanager
 def located(place: object) -> Iterator[None]:
     """Put a file name, row or node in front of any InputError raised inside."""
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+        raise type(error)(f"{place}: {error}") from None
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:
