@@ -1,0 +1,58 @@
+"""The order that a search starts from: a greedy one that values a fault by the repairs it opens up."""
+
+import numpy as np
+
+from trnrp.heuristics.moves import lean_kernel, uniform
+from trnrp.model.forest import Forest
+from trnrp.model.kernels import compiled_travel_time
+from trnrp.runtime.arrays import Floats, Ints
+
+_MOST_COMPARISONS = 50_000_000
+_TINY = 1e-200  # added to a duration, so that a repair in no time has the highest rate
+
+
+def first_order(forest: Forest, stream: Ints, noise: float) -> Ints:
+    """Parents before children. Each rate is raised by a random share of up to `noise`."""
+    order = np.empty(forest.size, dtype=np.int64)
+    _fill_order(forest, stream, noise, np.zeros((3, forest.size)), order)
+    return order
+
+
+@lean_kernel
+def _fill_order(forest: Forest, stream: Ints, noise: float, scratch: Floats, order: Ints) -> None:
+    """Take the open node whose chain restores the most customers per unit of time, again and again.
+
+    As in Horn's rule, a node's chain is its own repair and the chains of those children that raise its rate.
+    order[:done] is settled, and order[done:opened] holds the nodes whose parents are.
+    """
+    size = place = len(order)
+    lit, gain, duration = scratch[0], scratch[1], scratch[2]
+    for node in range(size - 1, -1, -1):
+        lit[node] += forest.customers[node]
+        gain[node], duration[node] = lit[node], forest.repair_time[node] + _TINY
+        child = node + 1
+        while child < forest.end[node]:
+            longer = duration[child] + compiled_travel_time(forest.geometry, node, child)
+            approach = 2.0 * longer - duration[child]  # a guess at the way to the node itself
+            if gain[child] * (duration[node] + approach - longer) > gain[node] * longer:
+                gain[node] += forest.probability[child] * gain[child]
+                duration[node] += forest.probability[child] * longer
+            child = forest.end[child]
+        if forest.parent[node] >= 0:
+            lit[forest.parent[node]] += (1.0 - forest.probability[node]) * lit[node]
+    opened, child, limit = 0, 0, size
+    for done in range(size):
+        while child < limit:
+            order[opened] = child
+            opened, child = opened + 1, forest.end[child]
+        best, best_rate = done, -np.inf
+        for at in range(max(done, opened - 1 - _MOST_COMPARISONS // size), opened):
+            node = order[at]
+            rate = (gain[node] + 1e-100) / (duration[node] + compiled_travel_time(forest.geometry, place, node))
+            rate *= 1.0 + noise * uniform(stream)
+            if rate > best_rate:
+                best, best_rate = at, rate
+        place = order[best]
+        order[best] = order[done]
+        order[done] = place
+        child, limit = place + 1, forest.end[place]
