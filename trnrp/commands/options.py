@@ -47,7 +47,20 @@ def add_instance(parser: argparse.ArgumentParser) -> None:
 
 
 def add_outages(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--outages", metavar="FILE", help="the dark nodes (default: as in the instance)")
+    def meters(path: str) -> object:
+        from trnrp.instances.outage import Meters
+
+        return Meters(path)
+
+    either = parser.add_mutually_exclusive_group()
+    either.add_argument("--outages", metavar="FILE", help="the dark nodes (default: as in the instance)")
+    either.add_argument(
+        "--meters",
+        dest="outages",
+        type=meters,
+        metavar="FILE",
+        help="like --outages, where only customers' meters report",
+    )
 
 
 def add_seed(parser: argparse.ArgumentParser) -> None:

@@ -10,7 +10,16 @@ from trnrp.runtime.files import PathLike
 
 
 def load_instance(source: PathLike, outages: PathLike | None = None) -> Instance:
-    """An instance file, or the name of a built-in example."""
+    """An instance file or the name of a built-in example. `outages` replaces its own outage."""
+    instance = _read(source)
+    if outages is None:
+        return instance
+    from trnrp.instances.outage import read_outage
+
+    return instance.with_outage(read_outage(outages, instance))
+
+
+def _read(source: PathLike) -> Instance:
     if not Path(source).exists():
         if str(source) in EXAMPLES:
             return EXAMPLES[str(source)]()

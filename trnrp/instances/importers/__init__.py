@@ -1,0 +1,1 @@
+"""Turning the networks that people have into instances."""

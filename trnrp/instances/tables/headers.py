@@ -1,0 +1,111 @@
+"""What column headers mean: synonyms, and the units written beside them."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+
+Vocabulary = Mapping[str, str]
+"""Each field, and the headers that stand for it, best first, without case, spaces or punctuation."""
+
+KILOMETRES = {"m": 1e-3, "km": 1.0, "ft": 0.0003048, "kft": 0.3048, "mi": 1.609344}
+MINUTES = {"s": 1 / 60, "min": 1.0, "h": 60.0, "days": 1440.0}
+KILOWATTS = {"w": 1e-3, "kw": 1.0, "mw": 1e3}
+KILOMETRES_AN_HOUR = {"km/h": 1.0, "mph": 1.609344}
+
+_UNIT_WORDS = {
+    "m": "m meter meters metre metres",
+    "km": "km kilometers kilometres",
+    "ft": "ft feet foot usft",
+    "kft": "kft",
+    "mi": "mi mile miles",
+    "degrees": "deg degree degrees dd wgs84",
+    "s": "s sec secs seconds",
+    "min": "min mins minute minutes",
+    "h": "h hr hrs hour hours",
+    "days": "d day days",
+    "w": "w",
+    "kw": "kw",
+    "mw": "mw",
+    "km/h": "kmh kph",
+    "mph": "mph",
+    "%": "pct percent percentage",
+}
+_UNITS = {word: unit for unit, words in _UNIT_WORDS.items() for word in words.split()}
+
+ID = {
+    "id": "id nodeid node busid bus busname nodename name nodeno nodenumber busno busnumber poleid pole "
+    "assetid asset deviceid device equipmentid child childid junction osmid label"
+}
+POSITION = {
+    "x": "x xcoord xcoordinate coordx xpos posx xposition easting east utmx pointx",
+    "y": "y ycoord ycoordinate coordy ypos posy yposition northing north utmy pointy",
+    "longitude": "longitude lon long lng",
+    "latitude": "latitude lat",
+}
+STATUS = {
+    "status": "status outagestatus powerstatus supplystatus meterstatus",
+    "dark": "dark isdark out isout outage deenergized deenergised nopower",
+    "live": "live islive energized energised haspower powered",
+}
+LENGTH = {"length": "length linelength len distance dist spanlength span"}
+NODES = {
+    **ID,
+    "parent": "parent parentid parentnode parentnodeid parentbus parentname upstream upstreamid upstreamnode "
+    "upstreambus upstreamdevice fedfrom fedby feedsfrom suppliedby suppliedfrom predecessor",
+    **POSITION,
+    "customers": "customers customercount numcustomers numberofcustomers noofcustomers nocustomers ncustomers "
+    "customersserved customer numcust cust custs custcount consumers households connections",
+    "kw": "kw load demand peakload peakdemand power",
+    "fault_probability": "faultprobability probabilityoffault faultprob pfault failureprobability "
+    "probabilityoffailure failureprob failprob damageprobability probability prob p",
+    "repair_time": "repairtime timetorepair repairduration meanrepairtime repair mttr fixtime servicetime",
+    "source": "issource source isroot root slack",
+    **LENGTH,
+    **STATUS,
+}
+ENDS = {
+    "from": "from fromnode frombus fromid fromnodeid bus1 node1 nodea busa source start startnode u",
+    "to": "to tonode tobus toid tonodeid bus2 node2 nodeb busb target end endnode v",
+}
+EDGES = {
+    **ENDS,
+    "name": "name id line lineid linename edge edgeid branch",
+    **LENGTH,
+    "switch": "status state switch switchstate switchstatus normalstate",
+    "closed": "closed isclosed inservice enabled",
+    "open": "open isopen normallyopen",
+}
+ROADS = {
+    **ENDS,
+    **LENGTH,
+    "time": "traveltime time drivetime duration minutes",
+    "speed": "speed speedlimit",
+    "oneway": "oneway isoneway",
+}
+
+
+def fold(header: str) -> str:
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", header).casefold()))
+
+
+def unit_named(text: str) -> str | None:
+    return (
+        "%"
+        if text.strip("()[] ") == "%"
+        else "degrees"
+        if text.strip("()[] ") == "°"
+        else _UNITS.get(fold(text))
+    )
+
+
+def split_unit(header: str) -> tuple[str, str | None]:
+    """The folded name and the unit of "Repair time (h)" or "length_km". An unknown unit comes as written."""
+    header = header[:200]
+    if bracketed := re.fullmatch(r"(.+?)[(\[]\s*(?:in )?([^()\[\]]*)[)\]]\s*", header, re.DOTALL):
+        return fold(bracketed[1]), unit_named(bracketed[2]) or bracketed[2]
+    if header.endswith("%"):
+        return fold(header), "%"
+    words = re.split(r"[\s_,.-]+|(?<=[a-z])(?=[A-Z](?!$))", header)
+    if len(words) > 1 and (unit := unit_named(words[-1])):
+        return fold("".join(words[: -2 if words[-2] == "in" else -1])), unit
+    return fold(header), None

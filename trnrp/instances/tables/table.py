@@ -1,0 +1,221 @@
+"""A sheet with its header found and its columns recognised."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from trnrp.instances.assumptions import assume, some
+from trnrp.instances.tables.headers import Vocabulary, fold, split_unit, unit_named
+from trnrp.instances.tables.numbers import NumberReader, StoredNumber
+from trnrp.instances.tables.sheets import Dialect, Row, Sheet
+from trnrp.runtime.errors import InputError
+
+YES_OR_NO = {
+    **dict.fromkeys(("1", "1.0", "true", "t", "yes", "y", "x"), True),
+    **dict.fromkeys(("0", "0.0", "false", "f", "no", "n"), False),
+}
+_NUMERIC = "x y longitude latitude customers kw fault_probability repair_time length time speed".split()  # noqa: SIM905
+_TOTAL = re.compile(r"(grand )?totals?:?|sum:?|summe|gesamt", re.IGNORECASE)
+_MOST_ROWS_ABOVE_HEADER = 50
+
+
+class Column(NamedTuple):
+    position: int
+    header: str
+    unit: str | None = None
+
+
+class Table:
+    """Rows whose cells are asked for by field. Every error names the file, the row and the column."""
+
+    def __init__(
+        self, sheet: Sheet, columns: Mapping[str, Column], dialect: Dialect, unused: Sequence[Column] = ()
+    ) -> None:
+        self.place, self.rows, self.columns, self.unused = sheet.place, sheet.rows, dict(columns), unused
+        numeric = [column.position for field, column in columns.items() if field in _NUMERIC]
+        cells = (row.cell(position) for row in self.rows for position in numeric)
+        self._numbers = NumberReader(cells, sheet.separator, dialect.decimal)
+
+    def __contains__(self, field: str) -> bool:
+        return field in self.columns
+
+    def where(self, row: int) -> str:
+        number = self.rows[row].number
+        return f"{self.place}, row {number}" if number else self.place
+
+    def error(self, row: int, field: str, problem: str) -> InputError:
+        name = self.rows[row].cell(self.columns["id"].position) if "id" in self and field != "id" else ""
+        subject = f'"{self.columns[field].header}"' + (f' of node "{name}"' if name else "")
+        return InputError(f"{self.where(row)}: {subject} {problem}")
+
+    def texts(self, field: str) -> list[str]:
+        if field not in self:
+            return [""] * len(self.rows)
+        position = self.columns[field].position
+        return [row.cell(position) for row in self.rows]
+
+    def ids(self, field: str, required: bool = True) -> list[str]:
+        """Names, with a spreadsheet's 12.0 as 12, unless the column numbers things 1.0, 1.1, 1.2."""
+        names = [str(name) for name in self.texts(field)]
+        if required and "" in names:
+            raise self.error(names.index(""), field, "is empty. Fill it in, or delete the row.")
+        if any(re.fullmatch(r"[0-9]+\.0*[1-9][0-9]*", name) for name in names):
+            return names
+        return [
+            name[:-2] if name.endswith(".0") and name[:-2].lstrip("-").isdigit() else name for name in names
+        ]
+
+    def numbers(self, field: str, scales: Mapping[str, float] | None = None) -> list[float | None]:
+        """None for an empty cell. `scales` converts from the unit that the header names."""
+        unit = self.unit(field, scales) if scales else None
+        scale = scales[unit] if scales and unit else 1.0
+        is_probability = field == "fault_probability"
+        percent = is_probability and field in self and self.columns[field].unit == "%"
+        values: dict[tuple[type, str], float | None] = {(str, ""): None}
+        texts = self.texts(field)
+        for row, text in enumerate(texts):
+            if (type(text), text) in values:
+                continue
+            try:
+                value = self._numbers.read(text, percent)
+            except InputError as error:
+                raise self.error(row, field, str(error)) from None
+            if text.endswith("%") and not is_probability:
+                raise self.error(row, field, f'is "{text}". It cannot be a percentage.')
+            if is_probability and not 0 <= value <= 1:
+                raise self.error(row, field, f"is {text}. It must be from 0 to 1, or from 0% to 100%.")
+            if value < 0 and field not in ("x", "y", "longitude", "latitude"):
+                raise self.error(row, field, f"is {text}. It cannot be negative.")
+            values[type(text), text] = value * scale
+        return [values[type(text), text] for text in texts]
+
+    def unit(self, field: str, known: Mapping[str, float]) -> str | None:
+        unit = self.columns[field].unit if field in self else None
+        if unit is not None and unit not in known:
+            raise InputError(
+                f'{self.place}: the column "{self.columns[field].header}" is in "{unit}", which is not a '
+                f"unit for it. Use one of {', '.join(known)}."
+            )
+        return unit
+
+    def flags(self, field: str, words: Mapping[str, bool] = YES_OR_NO, advice: str = "") -> list[bool | None]:
+        """None for an empty cell."""
+        found = [words.get(" ".join(text.casefold().split())) for text in self.texts(field)]
+        for row, (text, flag) in enumerate(zip(self.texts(field), found, strict=True)):
+            if text and flag is None:
+                raise self.error(row, field, f'is "{text}". {advice or "Write yes or no."}')
+        return found
+
+    def tell_unused(self) -> None:
+        if self.unused:
+            assume(f"{self.place}: these columns are not used: {some([c.header for c in self.unused], 12)}.")
+
+
+def find_table(
+    sheets: Sequence[Sheet],
+    vocabulary: Vocabulary,
+    required: Sequence[str],
+    dialect: Dialect,
+    chosen: Mapping[str, str] | None = None,
+) -> Table | None:
+    """The table under the row that names the most fields. `chosen` maps fields to headers of the user's."""
+    meanings = {
+        word: (field, rank) for field, words in vocabulary.items() for rank, word in enumerate(words.split())
+    }
+    for field, header in (chosen or {}).items():
+        if field in vocabulary:
+            meanings = {word: meaning for word, meaning in meanings.items() if meaning[0] != field}
+            meanings |= {fold(header): (field, 0)} if header else {}
+    candidates = [
+        (len(fields), sheet, start)
+        for sheet in sheets
+        for start, row in enumerate(sheet.rows[:_MOST_ROWS_ABOVE_HEADER])
+        if (fields := {match[0] for match in _recognise(row, meanings)}).issuperset(required)
+    ]
+    if not candidates:
+        return None
+    most, sheet, start = max(candidates, key=lambda candidate: candidate[0])
+    if rivals := [other.name for count, other, _ in candidates if count == most and other is not sheet]:
+        assume(f"{sheet.place} is read, and not {some(rivals)}. `trnrp import --sheet` chooses another.")
+    return _table_under(sheet, start, meanings, dialect)
+
+
+def require_table(
+    sheets: Sequence[Sheet],
+    vocabulary: Vocabulary,
+    required: Sequence[str],
+    dialect: Dialect,
+    chosen: Mapping[str, str] | None = None,
+) -> Table:
+    table = find_table(sheets, vocabulary, required, dialect, chosen)
+    if table is None:
+        widest = max(sheets[0].rows[:10], key=lambda row: sum(map(bool, row.cells)))
+        wanted = " and ".join(f'"{(chosen or {}).get(field) or field}"' for field in required)
+        raise InputError(
+            f"{sheets[0].place}: no header row names {wanted}. Row {widest.number} has "
+            f"{some([cell[:40] for cell in widest.cells if cell], 12)}. Rename the column, or run "
+            f"`trnrp import` with --column {required[0]}=HEADER."
+        )
+    return table
+
+
+def _recognise(row: Row, meanings: Mapping[str, tuple[str, int]]) -> list[tuple[str, int, Column]]:
+    matches = []
+    for position, header in enumerate(row.cells[:1000]):
+        name, unit = split_unit(header)
+        if meaning := meanings.get(name) or meanings.get(fold(header)):
+            matches.append((*meaning, Column(position, header, unit)))
+    return sorted(matches)
+
+
+def _table_under(
+    sheet: Sheet, start: int, meanings: Mapping[str, tuple[str, int]], dialect: Dialect
+) -> Table:
+    header, rows = sheet.rows[start], sheet.rows[start + 1 :]
+    columns: dict[str, Column] = {}
+    for field, _, column in _recognise(header, meanings):
+        first = columns.setdefault(field, column)
+        if first is not column and split_unit(first.header)[0] == split_unit(column.header)[0]:
+            raise InputError(
+                f'{sheet.place}, row {header.number}: two columns give {field}: "{first.header}" and '
+                f'"{column.header}". Keep one.'
+            )
+    if start:
+        assume(f"{sheet.place}: the header is row {header.number}; what is above it is skipped.")
+    if rows and _is_row_of_units(rows[0], columns):
+        assume(f"{sheet.place}: row {rows[0].number} is read as the columns' units.")
+        for field, column in columns.items():
+            if fold(text := rows[0].cell(column.position)) or "%" in text:
+                columns[field] = column._replace(unit=column.unit or unit_named(text) or text)
+        rows = rows[1:]
+    if rows and _is_total(rows[-1], columns):
+        assume(f"{sheet.place}: row {rows[-1].number} is a total, and is skipped.")
+        rows = rows[:-1]
+    if not rows:
+        raise InputError(f"{sheet.place}: has a header and no rows under it.")
+    width = max(position for position, cell in enumerate(header.cells) if cell) + 1
+    for row in rows if sheet.separator else ():
+        if len(row.cells) > len(header.cells) and any(row.cells[width:]):
+            raise InputError(
+                f"{sheet.place}, row {row.number}: has {len(row.cells)} cells, and the header has {width}. "
+                f'Put quotes round a name or number that holds a "{sheet.separator}".'
+            )
+    used = {column.position for column in columns.values()}
+    unused = [
+        Column(position, cell) for position, cell in enumerate(header.cells) if cell and position not in used
+    ]
+    return Table(sheet._replace(rows=rows), columns, dialect, unused)
+
+
+def _is_row_of_units(row: Row, columns: Mapping[str, Column]) -> bool:
+    cells = [row.cell(column.position) for field, column in columns.items() if field in _NUMERIC]
+    has_number = any(
+        isinstance(cell, StoredNumber) or re.fullmatch(r"[-+.,\d\s]*\d[\s%]*", cell) for cell in cells
+    )
+    return not has_number and any(map(unit_named, cells))
+
+
+def _is_total(row: Row, columns: Mapping[str, Column]) -> bool:
+    links = [row.cell(columns[field].position) for field in ("parent", "to") if field in columns]
+    label = next(filter(None, row.cells))
+    return bool(_TOTAL.fullmatch(label)) and all(link in ("", label) for link in links)
