@@ -1,0 +1,42 @@
+"""The forest on which to bound every policy, including those that drive through sound nodes."""
+
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from trnrp.model.forest import Forest, fault_forest
+from trnrp.model.instance import Instance
+from trnrp.model.scenario import Scenario
+from trnrp.model.state import State
+from trnrp.model.travel import obeys_triangle_inequality
+from trnrp.runtime.arrays import Floats
+
+_ROWS_AT_ONCE = 64
+_known_rows: WeakKeyDictionary[Instance, dict[int, Floats]] = WeakKeyDictionary()
+
+
+def bounding_forest(start: State, scenario: Scenario) -> Forest:
+    """The fault forest, with the quickest way by any nodes in place of each entry of a travel matrix."""
+    forest, instance = fault_forest(start, scenario), start.instance
+    if obeys_triangle_inequality(instance.travel):
+        return forest
+    known, rows = _known_rows.setdefault(instance, {}), forest.geometry.rows
+    for row in rows.tolist():
+        if row not in known:
+            known[row] = quickest_from(instance.geometry.matrix, row)
+    matrix = np.array([known[row][rows] for row in rows.tolist()])
+    return forest._replace(geometry=forest.geometry._replace(matrix=matrix, rows=np.arange(len(rows))))
+
+
+def quickest_from(times: Floats, origin: int) -> Floats:
+    """One row of the shortest-path closure, by Bellman–Ford. A metric matrix takes a single round."""
+    quickest: Floats = times[origin].copy()
+    quickest[origin] = 0.0
+    improved = np.arange(len(times))
+    while len(improved):
+        before = quickest.copy()
+        for first in range(0, len(improved), _ROWS_AT_ONCE):
+            through = improved[first : first + _ROWS_AT_ONCE]
+            np.minimum(quickest, (quickest[through, None] + times[through]).min(axis=0), out=quickest)
+        improved = np.flatnonzero(quickest < before)
+    return quickest

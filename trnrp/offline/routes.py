@@ -1,0 +1,52 @@
+"""Routes through a forest of known faults: what they cost, and what a solver reports about one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from trnrp.model.forest import Forest
+from trnrp.model.travel import travel_time
+from trnrp.runtime.arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class OfflineResult:
+    """A route, its cost, and a bound that no route beats. When `proven`, the two are equal."""
+
+    cost: float
+    route: tuple[int, ...]
+    lower_bound: float
+    proven: bool
+    solver: str  # what gave the bound: "dp", "mip", "search" or "bounds"
+    timed_out: bool = False  # the clock cut the work short, so another run may give other figures
+
+
+def route_cost(forest: Forest, order: Ints) -> float:
+    """Each fault's customers wait for the last repair on their way from the source."""
+    repair_time, lit_at = forest.repair_time.tolist(), [0.0] * (forest.size + 1)
+    time, place = 0.0, forest.size
+    for stop in order.tolist():
+        time += travel_time(forest.geometry, place, stop) + repair_time[stop]
+        place, lit_at[stop] = stop, time
+    for node, parent in enumerate(forest.parent.tolist()):
+        lit_at[node] = max(lit_at[node], lit_at[parent])  # the spare last entry answers for a root
+    return float(forest.customers @ lit_at[:-1])
+
+
+def leg_durations(forest: Forest) -> Floats:
+    """Travel from each place, the start last, to each fault, plus that fault's repair."""
+    durations: Floats = forest.travel_matrix()[:, :-1] + forest.repair_time
+    return durations
+
+
+def legs(forest: Forest, orders: Ints) -> tuple[Floats, Floats]:
+    """For each row of `orders`: the duration of every leg, and the customers dark during it."""
+    count, size = orders.shape
+    origins = np.column_stack([np.full(count, size), orders])[:, :-1]
+    lit_after = np.argsort(orders, axis=1)
+    for node in np.flatnonzero(forest.parent >= 0):
+        lit_after[:, node] = np.maximum(lit_after[:, node], lit_after[:, forest.parent[node]])
+    dark = np.zeros((count, size))
+    for node in range(size):  # one order of addition, so that equal dark sets give equal sums
+        dark += forest.customers[node] * (lit_after[:, node, None] >= np.arange(size))
+    return leg_durations(forest)[origins, orders], dark
