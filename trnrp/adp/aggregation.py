@@ -1,0 +1,67 @@
+"""Which post-decision states share an entry of the table.
+
+An aggregation sorts the nodes into groups, once for the crew's location and once for each of the four sets.
+Two states share an entry when the crew is in the same group and each set holds as many nodes of each group.
+"""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+
+import numpy as np
+
+from trnrp.model.instance import Instance
+from trnrp.runtime.arrays import Ints
+from trnrp.runtime.errors import InputError
+
+Grouping = Callable[[Instance, int], Hashable]
+"""A node's label. Nodes with equal labels are counted together, and those labelled None are left out."""
+
+
+def members(instance: Instance, node: int) -> Hashable:
+    """Keep the set itself."""
+    return node
+
+
+def size(instance: Instance, node: int) -> Hashable:
+    """Keep only the number of nodes in the set."""
+    return 0
+
+
+@dataclass(frozen=True)
+class Aggregation:
+    """What the table remembers of the location and of each set. A set left at None is forgotten."""
+
+    name: str
+    location: Grouping | None = members
+    hidden: Grouping | None = None
+    known_faults: Grouping | None = None
+    visited: Grouping | None = None
+    served: Grouping | None = None
+
+    def groups(self, instance: Instance, nodes: Ints) -> Ints:
+        """Rows for hidden, known faults, visited, served and location: each node's group, or -1."""
+        groups = np.full((5, len(nodes)), -1)
+        for row, label_of in enumerate(
+            (self.hidden, self.known_faults, self.visited, self.served, self.location)
+        ):
+            numbers: dict[Hashable, int] = {}
+            for column, node in enumerate(nodes.tolist()):
+                label = label_of(instance, node) if label_of else None
+                if not isinstance(label, Hashable):
+                    raise InputError(
+                        f'aggregation "{self.name}" labels node "{instance.ids[node]}" {label!r}. '
+                        "A label must be hashable, such as a number, a text or a tuple."
+                    )
+                if label is not None:
+                    groups[row, column] = numbers.setdefault(label, len(numbers))
+        return groups
+
+
+METHODS = {
+    # The nodes that still need a stop fix all four sets.
+    "nrr": Aggregation("nrr", hidden=members, known_faults=members),
+    "snrr": Aggregation("snrr", hidden=members, known_faults=members),
+    "sa1": Aggregation("sa1", hidden=size, known_faults=members, visited=size, served=size),
+    "sa2": Aggregation("sa2", hidden=size, known_faults=size, visited=size, served=size),
+    "sa3": Aggregation("sa3", known_faults=size, served=size),
+}

@@ -1,0 +1,54 @@
+"""Acting on a lookup table."""
+
+import numpy as np
+
+from trnrp.adp.episodes import decide, make_scratch
+from trnrp.adp.problem import Problem
+from trnrp.adp.table import Entries
+from trnrp.model.instance import Instance
+from trnrp.model.policy import Policy
+from trnrp.model.state import State
+from trnrp.runtime.arrays import Ints
+from trnrp.runtime.errors import InputError
+
+
+class TablePolicy(Policy):
+    """The allowed stop with the least one-stage cost plus value, among those that the table has met.
+
+    Where it has met none, the scheduling estimate decides; a table trained without the estimate then takes
+    the known fault that is quickest to reach and repair.
+    """
+
+    markov = True
+
+    def __init__(self, name: str, instance: Instance, nodes: Ints, problem: Problem, slots: Entries) -> None:
+        self._name = name
+        self._fingerprint = instance.fingerprint
+        self._nodes: list[int] = nodes.tolist()
+        self._numbers = {node: number for number, node in enumerate([*self._nodes, instance.depot])}
+        self._problem = problem
+        self._slots = slots
+
+    @property
+    def name(self) -> str:
+        return self._name
+
+    def next_stop(self, state: State) -> int:
+        if state.instance.fingerprint != self._fingerprint:
+            raise InputError(
+                f"the {self.name} table was trained for another instance or outage. Train again."
+            )
+        if state.done:
+            raise InputError("every node has service, so there is no next stop.")
+        try:
+            location = self._numbers[state.location]
+            marked = np.array([self._numbers[node] for node in (*state.known_faults, *state.visited)])
+        except KeyError as error:
+            raise InputError(
+                f'node "{state.instance.ids[error.args[0]]}" is not in the outage that the {self.name} table '
+                "was trained for. Train again for the whole outage."
+            ) from None
+        scratch = make_scratch(len(self._nodes))  # one a call, so that threads can share a policy
+        return self._nodes[
+            decide(self._problem, scratch, self._slots, location, marked, len(state.known_faults))
+        ]

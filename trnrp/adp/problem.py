@@ -1,0 +1,71 @@
+"""An instance and an aggregation as the flat arrays that the kernels read, in the forest's numbering.
+
+A state's key is the sum, modulo 2^64, of a random word for the group of the crew's location and one for
+the group of each node in its set. So a step changes the key in constant time, at any number of nodes.
+"""
+
+import hashlib
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from trnrp.adp.estimate import as_jobs
+from trnrp.model.forest import Forest
+from trnrp.model.travel import Geometry
+from trnrp.runtime.arrays import Floats, Ints
+
+HIDDEN, KNOWN_FAULT, VISITED, SERVED = range(4)
+_MOST_TABULATED_NODES = 2_000
+
+NODE = np.dtype(
+    [
+        ("parent", np.int64),  # m at a root
+        ("end", np.int64),
+        ("probability", np.float64),
+        ("customers", np.float64),
+        # The rest have an entry for each status.
+        ("repair", np.float64, 4),  # expected repair time
+        ("duration", np.float64, 4),  # expected, for the estimate
+        ("release", np.float64, 4),  # expected, for the estimate
+        ("code", np.uint64, 4),  # the node's part of a key
+        ("move", np.uint64, 4),  # what a stop here adds to the key
+    ]
+)
+
+
+class Problem(NamedTuple):
+    nodes: NDArray[np.void]
+    order: Ints  # of the estimate; parents first
+    times: Floats  # (m + 1) × (m + 1), or empty where that would be too large
+    geometry: Geometry
+    rule: int
+    estimated: bool  # if not, the estimate is 0 in every state
+    leg: float  # of the estimate
+
+
+def make_problem(forest: Forest, groups: Ints, rule: int, estimated: bool) -> Problem:
+    nodes = np.zeros(forest.size, NODE)
+    nodes["parent"] = np.where(forest.parent < 0, forest.size, forest.parent)
+    nodes["end"], nodes["probability"], nodes["customers"] = forest.end, forest.probability, forest.customers
+    chance = np.zeros((forest.size, 4))
+    chance[:, HIDDEN], chance[:, KNOWN_FAULT] = forest.probability, 1.0
+    nodes["repair"] = chance * forest.repair_time[:, None]
+    order, leg = np.arange(forest.size), 0.0
+    if estimated:
+        order, duration, release, leg = as_jobs(forest)
+        nodes["duration"] = chance * duration[:, None]
+        chance[:, VISITED] = forest.probability  # its customers still wait for the faults above
+        nodes["release"] = chance * release[:, None]
+    *codes, location = (_words(row, forest.size)[members] for row, members in enumerate(groups))
+    nodes["code"] = np.column_stack(codes)
+    nodes["move"][:, HIDDEN] = location + codes[VISITED] - codes[HIDDEN]
+    nodes["move"][:, KNOWN_FAULT] = location + codes[SERVED] - codes[KNOWN_FAULT]
+    times = forest.travel_matrix() if forest.size <= _MOST_TABULATED_NODES else np.empty((0, 0))
+    return Problem(nodes, order, np.ascontiguousarray(times), forest.geometry, rule, estimated, leg)
+
+
+def _words(row: int, count: int) -> NDArray[np.uint64]:
+    """A word for each group, then 0 for group -1. Saved tables depend on these, so they must never change."""
+    stream = hashlib.shake_128(f"trnrp key {row}".encode()).digest(8 * count)
+    return np.frombuffer(stream + bytes(8), "<u8").astype(np.uint64)
