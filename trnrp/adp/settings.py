@@ -67,6 +67,7 @@ class Recipe:
     validation_storms: int
 
     def __post_init__(self) -> None:
+        check_preset(self.preset)
         rule_code(self.pruning)
         if not 0 <= self.trace <= 1:
             raise InputError(f"the trace is {self.trace}. It must be from 0 to 1.")
@@ -87,9 +88,12 @@ class Recipe:
         return start + (self.batch if self.preset == "paper" else max(self.batch, start // _TUNED_BATCHES))
 
 
-def preset_recipe(preset: str, method: str, seed: int, forest: Forest) -> Recipe:
+def check_preset(preset: str) -> None:
     if preset not in PRESETS:
         raise InputError(f'there is no preset "{preset}". Choose from {", ".join(PRESETS)}.')
+
+
+def preset_recipe(preset: str, method: str, seed: int, forest: Forest) -> Recipe:
     batch = max(_tuned_episodes(forest) // _TUNED_BATCHES, 200)
     paper = Recipe(
         method=method,
