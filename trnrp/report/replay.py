@@ -1,0 +1,65 @@
+"""A storm as the frames that the page replays. A frame lists only what changed, so long storms stay small."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from trnrp.dispatch.belief import Report, history
+from trnrp.model.instance import Instance
+from trnrp.model.simulator import Run
+
+UNMARKED, FAULT, REPAIRED, SOUND = range(4)  # map.js has the same four. All below a FAULT is dark.
+
+
+class Frame(NamedTuple):
+    crew: int
+    time: float
+    dark: float
+    cost: float
+    event: str
+    marks: list[tuple[int, int]]  # node, and its new mark
+
+
+def run_frames(run: Run, after: Frame | None = None) -> list[Frame]:
+    """The start and each stop or, where the run carries on from a frame, the stops alone."""
+    state, ids = run.start, run.start.instance.ids
+    marks = [(fault, FAULT) for fault in sorted(state.known_faults)]
+    first = after or Frame(state.location, 0.0, state.customers_dark, 0.0, "Start.", marks)
+    frames = [first]
+    for visit in run.visits:
+        last, time = frames[-1], first.time + visit.finished_at
+        found = sorted(visit.state.known_faults - state.known_faults)
+        frames.append(
+            Frame(
+                crew=visit.stop,
+                time=time,
+                dark=visit.state.customers_dark,
+                cost=last.cost + (time - last.time) * last.dark,
+                event=_event(ids[visit.stop], visit.faulty, visit.stop in state.known_faults, len(found)),
+                marks=[(visit.stop, REPAIRED if visit.faulty else SOUND), *((node, FAULT) for node in found)],
+            )
+        )
+        state = visit.state
+    return frames[1:] if after else frames
+
+
+def journal_frames(instance: Instance, reports: Sequence[Report]) -> list[Frame]:
+    """The start and each entry."""
+    frames: list[Frame] = []
+    before: dict[int, int] = {}
+    for number, belief in enumerate(history(instance, reports)):
+        marks = dict.fromkeys(belief.sound, SOUND) | dict.fromkeys(belief.repaired, REPAIRED)
+        marks |= dict.fromkeys(belief.known_faults | belief.covered_faults, FAULT)
+        changed = sorted({node for node, _ in marks.items() ^ before.items()})
+        event = reports[number - 1].describe() if number else "Start."
+        changes = [(node, marks.get(node, UNMARKED)) for node in changed]
+        frames.append(Frame(belief.location, belief.time, belief.customers_dark, belief.cost, event, changes))
+        before = marks
+    return frames
+
+
+def _event(name: str, faulty: bool, known: bool, found: int) -> str:
+    if not known:
+        return f"Inspected {name}: {'found a fault and repaired it' if faulty else 'no fault'}."
+    if not found:
+        return f"Repaired {name}. All below it has service."
+    return f"Repaired {name}. That shows {found} more {'fault' if found == 1 else 'faults'} below it."

@@ -1,0 +1,1 @@
+"""The HTML, CSS and script of the report page."""
