@@ -63,6 +63,15 @@ def add_outages(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_policies(parser: argparse.ArgumentParser, default: str) -> None:
+    meaning = f"{POLICY_HELP}; repeat for more (default: {default})"
+    parser.add_argument("--policy", action="append", metavar="P", help=meaning)
+
+
+def add_report(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--report", metavar="FILE.html", help="also write a self-contained page")
+
+
 def add_seed(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=whole_number, default=0, metavar="S", help="random seed (default: 0)")
 

@@ -9,7 +9,7 @@ C is an integer in which ancestors have higher bits than their descendants. V(C 
 sets after it is written, so bit a needs a buffer of 2^a values: entries 2^a to 2^(a+1) − 1 of `buffers`.
 
 Sets are taken in blocks of 64 that differ only in the six low bits. Every (L, a) pair with a high bit is then
-a vector operation across the block, and only the low pairs go one set at a time.
+one vector operation across the block. The low stops go one set at a time, as a vector across the low places.
 """
 
 from typing import NamedTuple
@@ -18,17 +18,20 @@ import numpy as np
 
 from trnrp.runtime.arrays import Bytes, Floats, Ints
 from trnrp.runtime.jit import kernel
+from trnrp.runtime.lanes import filled, infinite_where, lesser, load, load_column, multiply_add, store
 
 LOW_BITS = 6
 BLOCK = 1 << LOW_BITS
+PLACES = 8  # the low places, padded to a whole vector
 TIE_TOLERANCE = 1e-12  # stops this close to the best are tied, and the highest bit wins
 
 _LOW_MASK = BLOCK - 1
-_MEMBERS_FIRST = np.array(
-    [sorted(range(LOW_BITS), key=lambda bit: -(low >> bit & 1)) for low in range(BLOCK)], dtype=np.uint64
-)
-_MEMBER_COUNT = np.array([low.bit_count() for low in range(BLOCK)])
-_unsigned = np.uint64  # an unsigned index spares the test for a negative one, which stops vectorisation
+_LOW_UNCLEARED = ~np.arange(BLOCK)
+_LOWEST_BIT = np.array([(low & -low).bit_length() - 1 for low in range(BLOCK)])
+
+# The steps allocate nothing, so they can do without numba's reference counting, which doubles their time.
+_step = kernel(_nrt=False, forceinline=True)
+_unsigned = np.uint64  # an unsigned index spares the test for a negative one
 
 
 class Bits(NamedTuple):
@@ -39,9 +42,13 @@ class Bits(NamedTuple):
     probability: Floats
     repair_time: Floats
     customers: Floats
-    travel: Floats  # with a last column of zeros, for the padding
-    blockers: Ints  # [L, a]: the mask that the pruning rule wants cleared before the crew goes from L to a
-    low_dark: Floats  # [low nodes whose high ancestors are cleared, low set]: dark customers at low nodes
+    low_dark: (
+        Floats  # flat [low nodes whose high ancestors are cleared, low set]: dark customers at low nodes
+    )
+    travel_to: Floats  # flat [a, L], with rows of `stride`
+    blockers: Ints  # likewise: the mask that the pruning rule wants cleared before the crew goes from L to a
+    stride: int
+    pruned: bool
 
 
 class Outputs(NamedTuple):
@@ -51,219 +58,181 @@ class Outputs(NamedTuple):
     best_stop: Bytes  # [L, C without bit L]; no rows when no table is wanted
 
 
-class _Block(NamedTuple):
-    """Scratch for one block. `rest` and `value` have a row of BLOCK entries for each node."""
+class Block(NamedTuple):
+    """Scratch for one block."""
 
-    dark: Floats
-    rest: Floats  # infinite where the node is cleared, and in a last row that pads groups of four
-    value: Floats
-    stops: Ints
-    group: Ints
-
-
-@kernel(fastmath={"contract"})
-def fold(
-    values: Floats, start: int, bit: int, between: int, probability: float, first: int, last: int
-) -> None:
-    """Average one descendant out of the buffer at `start`: T[C] = p · T[C] + (1 − p) · T[C ∪ {bit}].
-
-    Only entries where the nodes `between` the repair and the descendant are cleared change, for only there
-    does the repair reveal it. `first` and `last` count entries without `bit`, and span a power of two.
-    """
-    step = 1 << bit
-    run = min(step, last - first)
-    for pair in range(first, last, run):
-        entry = (pair >> bit << (bit + 1)) | (pair & (step - 1))
-        if entry & between == between:
-            faulty, sound = _unsigned(start + entry), _unsigned(start + entry + step)
-            for offset in range(_unsigned(run)):
-                shift = _unsigned(offset)
-                kept = probability * values[faulty + shift]
-                values[faulty + shift] = kept + (1 - probability) * values[sound + shift]
+    dark: Floats  # [set]
+    rest: Floats  # flat [a, set]; infinite where a is cleared
+    by_high_stop: Floats  # flat [low L, set]: V over the high stops alone
+    low_value: Floats  # flat [set, low L]: V; each column is also its node's buffer
+    stops: Ints  # the low nodes, then the uncleared high ones
+    least: Floats  # [set]
+    choice: Ints  # [set]
 
 
-@kernel(fastmath={"contract"})
-def sweep_blocks(bits: Bits, buffers: Floats, top: int, bottom: int, outputs: Outputs) -> None:
+@kernel(_nrt=False)
+def sweep_blocks(bits: Bits, block: Block, buffers: Floats, top: int, bottom: int, outputs: Outputs) -> None:
     """Sweep the sets from `top` − 1 down to `bottom`, both multiples of BLOCK.
 
     Invariant: before a block, the buffer of each high node outside it holds that node's post-decision values.
     The buffer that `bottom` completes is left for the caller to fold, since it can be gigabytes long.
     """
-    size = len(bits.ancestors)
-    block = _Block(
-        dark=np.empty(BLOCK),
-        rest=np.full((size + 1) * BLOCK, np.inf),
-        value=np.zeros(size * BLOCK),
-        stops=np.empty(size, dtype=np.int64),
-        group=np.empty(size + 3, dtype=np.int64),
-    )
-    probe = np.searchsorted(outputs.probes, top) - 1
+    probe = len(outputs.probes) - 1
+    while probe >= 0 and outputs.probes[probe] >= top:
+        probe -= 1
     for high in range(top - BLOCK, bottom - 1, -BLOCK):
-        _count_dark(bits, block, high)
         count = _load_high_stops(bits, block, high, buffers)
-        _minimise(bits, block, high, count, _LOW_MASK)
-        _sweep_low_bits(bits, block, high)
-        for stop in range(LOW_BITS):
-            block.stops[count + stop] = stop
-        _minimise(bits, block, high, count + LOW_BITS, high)
-        _store_high_places(bits, block, high, buffers, high != bottom)
+        for place in range(LOW_BITS):
+            store(block.by_high_stop, place * BLOCK, _minimum(bits, block, high, place, LOW_BITS, count))
+        _sweep_low_stops(bits, block, high)
+        _store_high_places(bits, block, high, count, buffers, high != bottom)
         if len(outputs.best_stop):
-            _record_best_stops(bits, block, high, count + LOW_BITS, outputs.best_stop)
+            _record_best_stops(bits, block, high, count, outputs.best_stop)
         while probe >= 0 and outputs.probes[probe] >= high:
             low = outputs.probes[probe] - high
             outputs.probe_dark[probe] = block.dark[low]
-            for stop in block.stops[: count + LOW_BITS]:
-                outputs.probe_rest[probe, stop] = block.rest[stop * BLOCK + low]
+            for at in range(count):
+                outputs.probe_rest[probe, block.stops[at]] = block.rest[block.stops[at] * BLOCK + low]
             probe -= 1
 
 
-@kernel(fastmath={"contract"})
-def _count_dark(bits: Bits, block: _Block, high: int) -> None:
-    ancestors, dark, low_dark = bits.ancestors, block.dark, bits.low_dark
-    high_dark, reached = 0.0, 0
-    for node in range(LOW_BITS, len(ancestors)):
-        high_dark += bits.customers[node] if (ancestors[node] | 1 << node) & ~high else 0.0
+@kernel(_nrt=False)
+def fold(buffers: Floats, node: int, bit: int, between: int, chance: float, first: int, last: int) -> None:
+    """Average one descendant out of a node's buffer: T[C] = p · T[C] + (1 − p) · T[C ∪ {bit}].
+
+    Only entries where the nodes `between` the two are cleared change, for only there does the repair reveal
+    the descendant. Entries `first` to `last` − 1 are done, an aligned stretch whose length is a power of two.
+    """
+    step = 1 << bit
+    run = min(step, last - first)
+    entry = first | between
+    while entry < last and not entry & step:
+        start = (1 << node) + entry
+        if run < PLACES:
+            for at in range(start, start + run):
+                sound = (1 - chance) * buffers[_unsigned(at + step)]
+                buffers[_unsigned(at)] = chance * buffers[_unsigned(at)] + sound
+        else:
+            for at in range(start, start + run, PLACES):
+                sounds = multiply_add(1 - chance, load(buffers, at + step, PLACES), 0.0)
+                store(buffers, at, multiply_add(chance, load(buffers, at, PLACES), sounds))
+        entry = (entry | (2 * step - 1)) + 1 | between
+
+
+@_step
+def _load_high_stops(bits: Bits, block: Block, high: int, buffers: Floats) -> int:
+    """Fill `dark`, and `rest` and `stops` for the uncleared high nodes. Return the length of `stops`."""
+    ancestors, size = bits.ancestors, len(bits.ancestors)
+    high_dark, reached, count = 0.0, 0, LOW_BITS
     for node in range(LOW_BITS):
-        reached |= 0 if ancestors[node] & ~(high | _LOW_MASK) else 1 << node
-    for low in range(BLOCK):
-        dark[low] = high_dark + low_dark[reached, low]
-
-
-@kernel(fastmath={"contract"})
-def _load_high_stops(bits: Bits, block: _Block, high: int, buffers: Floats) -> int:
-    """Fill `rest` and `stops` for the uncleared high nodes, and return how many they are."""
-    dark, rest = block.dark, block.rest
-    count = 0
-    for stop in range(LOW_BITS, len(bits.ancestors)):
-        if not high >> stop & 1:
-            block.stops[count] = stop
-            count += 1
-            repair = bits.repair_time[stop] * (
-                bits.probability[stop] if bits.ancestors[stop] & ~high else 1.0
-            )
-            row, start = _unsigned(stop * BLOCK), _unsigned(1 << stop | high & ((1 << stop) - 1))
-            for low in range(BLOCK):
-                rest[row + _unsigned(low)] = buffers[start + _unsigned(low)] + repair * dark[low]
+        reached |= (not ancestors[node] & ~(high | _LOW_MASK)) << node
+    for node in range(LOW_BITS, size):
+        high_dark += bits.customers[node] * ((ancestors[node] | 1 << node) & ~high != 0)
+        block.stops[_unsigned(count)] = node
+        count += ~high >> node & 1
+    dark = multiply_add(1.0, load(bits.low_dark, reached * BLOCK, BLOCK), high_dark)
+    store(block.dark, 0, dark)
+    for at in range(LOW_BITS, count):
+        stop = block.stops[at]
+        onward = load(buffers, 1 << stop | high & ((1 << stop) - 1), BLOCK)
+        store(block.rest, stop * BLOCK, multiply_add(_expected_repair(bits, stop, ~high), dark, onward))
     return count
 
 
-@kernel(fastmath={"contract"})
-def _minimise(bits: Bits, block: _Block, high: int, count: int, places: int) -> None:
-    """`value` of each place in the mask `places`: the least over the first `count` stops.
-
-    Stops go four at a time, so that a row of `value` is loaded and stored a quarter as often.
-    """
-    dark, rest, value, stops, group = block
-    travel, blockers, size = bits.travel, bits.blockers, len(bits.ancestors)
-    for place in range(size):
-        if not places >> place & 1:
-            continue
-        row = _unsigned(place * BLOCK)
-        for low in range(BLOCK):
-            value[row + _unsigned(low)] = np.inf
-        free = 0
-        for at in range(count):
-            stop = stops[at]
-            needed = blockers[place, stop] & ~high
-            if needed == 0:
-                group[free] = stop
-                free += 1
-            elif needed < BLOCK:
-                time, source = travel[place, stop], _unsigned(stop * BLOCK)
-                for low in range(BLOCK):
-                    cost = time * dark[low] + rest[source + _unsigned(low)] if not needed & ~low else np.inf
-                    value[row + _unsigned(low)] = _lesser(cost, value[row + _unsigned(low)])
-        group[free] = group[free + 1] = group[free + 2] = size
-        for at in range(0, free, 4):
-            a, b, c, d = group[at], group[at + 1], group[at + 2], group[at + 3]
-            to_a, to_b, to_c, to_d = travel[place, a], travel[place, b], travel[place, c], travel[place, d]
-            for low in range(BLOCK):
-                load = dark[low]
-                by_a = to_a * load + rest[_unsigned(a * BLOCK + low)]
-                by_b = to_b * load + rest[_unsigned(b * BLOCK + low)]
-                by_c = to_c * load + rest[_unsigned(c * BLOCK + low)]
-                by_d = to_d * load + rest[_unsigned(d * BLOCK + low)]
-                best = _lesser(_lesser(by_a, by_b), _lesser(by_c, by_d))
-                value[row + _unsigned(low)] = _lesser(best, value[row + _unsigned(low)])
+@_step
+def _expected_repair(bits: Bits, stop: int, uncleared: int) -> float:
+    node = _unsigned(stop)
+    chance = bits.probability[node]
+    return float(bits.repair_time[node] * (chance if bits.ancestors[node] & uncleared else 1.0))
 
 
-@kernel(fastmath={"contract"})
-def _sweep_low_bits(bits: Bits, block: _Block, high: int) -> None:
-    """The same sweep in small, for low stops from low places. Each row of `value` is its node's buffer."""
-    dark, rest, value = block.dark, block.rest, block.value
-    ancestors, travel, blockers = bits.ancestors, bits.travel, bits.blockers
-    if high + BLOCK == 1 << len(ancestors):
-        for place in range(LOW_BITS):
-            value[place * BLOCK + _LOW_MASK] = 0.0
+@_step
+def _minimum(bits: Bits, block: Block, high: int, place: int, first: int, last: int) -> Floats:
+    """V at one place for every set of the block, over `stops[first:last]`."""
+    dark, best = load(block.dark, 0, BLOCK), filled(np.inf, BLOCK)
+    for at in range(first, last):
+        stop = block.stops[_unsigned(at)]
+        pair = _unsigned(stop * bits.stride + place)
+        cost = multiply_add(bits.travel_to[pair], dark, load(block.rest, stop * BLOCK, BLOCK))
+        if bits.pruned and bits.blockers[pair] & ~high:
+            best = lesser(infinite_where(cost, _LOW_UNCLEARED, 0, bits.blockers[pair] & ~high), best)
+        else:
+            best = lesser(cost, best)
+    return best  # type: ignore[no-any-return]
+
+
+@_step
+def _sweep_low_stops(bits: Bits, block: Block, high: int) -> None:
+    """The same sweep in small. Fills `low_value`, and `rest` for the low nodes."""
+    low_value = block.low_value
+    all_cleared = high + BLOCK == 1 << len(bits.ancestors)
     for low in range(_LOW_MASK, -1, -1):
-        uncleared, load, members = ~(high | low), dark[_unsigned(low)], _MEMBER_COUNT[_unsigned(low)]
-        for outside in range(members, LOW_BITS):
-            stop = _MEMBERS_FIRST[_unsigned(low), _unsigned(outside)]
-            repair = bits.repair_time[stop] * (bits.probability[stop] if ancestors[stop] & uncleared else 1.0)
-            entry = np.int64(stop) * BLOCK + low
-            onward = value[_unsigned(entry + (1 << np.int64(stop)))] + repair * load
-            rest[_unsigned(entry)] = onward
-            for inside in range(members):
-                place = _MEMBERS_FIRST[_unsigned(low), _unsigned(inside)]
-                if not blockers[place, stop] & uncleared:
-                    own = _unsigned(np.int64(place) * BLOCK + low)
-                    value[own] = _lesser(travel[place, stop] * load + onward, value[own])
-        complete = np.int64(_MEMBERS_FIRST[_unsigned(low), 0])
-        if members and bits.descendants[complete] and not ancestors[complete] & uncleared:
-            _fold_descendants(bits, complete, value, complete * BLOCK + low)
+        uncleared, dark = ~(high | low), block.dark[_unsigned(low)]
+        best = load_column(block.by_high_stop, low, BLOCK, PLACES)
+        waiting = _LOW_MASK - low
+        if all_cleared and not waiting:
+            best = filled(0.0, PLACES)
+        while waiting:
+            stop = _LOWEST_BIT[_unsigned(waiting)]
+            waiting &= waiting - 1
+            onward = low_value[_unsigned((low | 1 << stop) * PLACES + stop)]
+            onward += _expected_repair(bits, stop, uncleared) * dark
+            block.rest[_unsigned(stop * BLOCK + low)] = onward
+            cost = multiply_add(dark, load(bits.travel_to, stop * bits.stride, PLACES), onward)
+            if bits.pruned:
+                cost = infinite_where(cost, bits.blockers, stop * bits.stride, uncleared)
+            best = lesser(cost, best)
+        store(low_value, low * PLACES, best)
+        complete = _LOWEST_BIT[_unsigned(low)]
+        if complete > 0 and not bits.ancestors[_unsigned(complete)] & uncleared:
+            for bit in range(complete - bits.descendants[complete], complete):
+                between, chance = bits.ancestors[bit] & ((1 << complete) - 1), bits.probability[bit]
+                for entry in range(low, low + (1 << complete)):
+                    if entry & (between | 1 << bit) == between:
+                        own = _unsigned(entry * PLACES + complete)
+                        sound = (1 - chance) * low_value[own + _unsigned(PLACES << bit)]
+                        low_value[own] = chance * low_value[own] + sound
 
 
-@kernel(fastmath={"contract"})
-def _store_high_places(bits: Bits, block: _Block, high: int, buffers: Floats, may_fold: bool) -> None:
-    value, size = block.value, len(bits.ancestors)
+@_step
+def _store_high_places(bits: Bits, block: Block, high: int, count: int, buffers: Floats, folds: bool) -> None:
+    size = len(bits.ancestors)
     for place in range(LOW_BITS, size):
         if high >> place & 1:
+            start = 1 << place | high & ((1 << place) - 1)
+            store(buffers, start, _minimum(bits, block, high, place, 0, count))
             if high + BLOCK == 1 << size:
-                value[place * BLOCK + _LOW_MASK] = 0.0
-            below = high & ((1 << place) - 1)
-            row, start = _unsigned(place * BLOCK), _unsigned(1 << place | below)
-            for low in range(BLOCK):
-                buffers[start + _unsigned(low)] = value[row + _unsigned(low)]
-            if below == 0 and may_fold and not bits.ancestors[place] & ~high:
-                _fold_descendants(bits, place, buffers, 1 << place)
+                buffers[start + _LOW_MASK] = 0.0
+            if start == 1 << place and folds and not bits.ancestors[place] & ~high:
+                for bit in range(place - bits.descendants[place], place):
+                    if bits.probability[bit] < 1:
+                        between = bits.ancestors[bit] & (start - 1)
+                        fold(buffers, place, bit, between, bits.probability[bit], 0, start)
 
 
-@kernel(fastmath={"contract"})
-def _fold_descendants(bits: Bits, node: int, values: Floats, start: int) -> None:
-    """Turn a complete buffer into expectations over what the repair reveals, deepest descendant first."""
-    for bit in range(node - bits.descendants[node], node):
-        if bits.probability[bit] < 1:
-            between = bits.ancestors[bit] & ((1 << node) - 1)
-            fold(values, start, bit, between, bits.probability[bit], np.int64(0), 1 << (node - 1))
-
-
-@kernel(fastmath={"contract"})
-def _record_best_stops(bits: Bits, block: _Block, high: int, count: int, best_stop: Bytes) -> None:
-    dark, rest, stops = block.dark, block.rest, block.stops
-    least, choice = np.empty(BLOCK), np.zeros(BLOCK, dtype=np.int64)
+@kernel(_nrt=False)
+def _record_best_stops(bits: Bits, block: Block, high: int, count: int, best_stop: Bytes) -> None:
+    dark, rest, least, choice = block.dark, block.rest, block.least, block.choice
     for place in range(len(bits.ancestors)):
         if place >= LOW_BITS and not high >> place & 1:
             continue
-        for low in range(BLOCK):
-            least[low] = np.inf
+        store(
+            least,
+            0,
+            multiply_add(1 + TIE_TOLERANCE, _minimum(bits, block, high, place, 0, count), 0.0),
+        )
         for at in range(count):
-            stop = stops[(at - LOW_BITS) % count]  # the low stops first, so that bits ascend
-            time, needed = bits.travel[place, stop], bits.blockers[place, stop] & ~high
+            stop = block.stops[at]
+            pair = stop * bits.stride + place
+            time, needed = bits.travel_to[pair], bits.blockers[pair] & ~high
             for low in range(BLOCK):
                 cost = time * dark[low] + rest[_unsigned(stop * BLOCK + low)]
-                usable = (cost < np.inf) & (needed & ~low == 0)
-                choice[low] = stop if usable & (cost <= least[low] * (1 + TIE_TOLERANCE)) else choice[low]
-                least[low] = _lesser(cost, least[low]) if usable else least[low]
+                choice[low] = stop if (cost <= least[low]) & (needed & ~low == 0) else choice[low]
         for low in range(BLOCK):
             if (high | low) >> place & 1:
-                best_stop[place, without_bit(high | low, place)] = choice[low]
+                best_stop[place, _unsigned(without_bit(high | low, place))] = choice[low]
 
 
 @kernel
 def without_bit(cleared: int, bit: int) -> int:
     return (cleared >> (bit + 1) << bit) | (cleared & ((1 << bit) - 1))
-
-
-@kernel
-def _lesser(a: float, b: float) -> float:
-    return a if a < b else b  # one instruction, where min() would look for NaN

@@ -2,13 +2,25 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from trnrp.exact.kernels import BLOCK, LOW_BITS, TIE_TOLERANCE, Bits, Outputs, fold, sweep_blocks, without_bit
+from trnrp.exact.kernels import (
+    BLOCK,
+    LOW_BITS,
+    PLACES,
+    TIE_TOLERANCE,
+    Bits,
+    Block,
+    Outputs,
+    fold,
+    sweep_blocks,
+    without_bit,
+)
 from trnrp.model.forest import Forest
 from trnrp.pruning import NO_RULE, ancestor_comes_first
-from trnrp.runtime.arrays import Bytes, Floats, Ints
+from trnrp.runtime.arrays import Bytes, Flags, Floats
 from trnrp.runtime.errors import LimitError
 from trnrp.runtime.limits import Deadline, Progress, available_memory, describe_bytes, no_progress
 
@@ -28,15 +40,15 @@ class Sweep:
     def stop_costs(self, cleared: int, place: int) -> Floats:
         """The expected cost of each node as the next stop, by forest number; infinite where it is ruled out.
 
-        `cleared` is 0 or a probed mask, and `place` a forest number, or the forest's size for the crew's start.
+        `cleared` is 0 or a probed mask, and `place` a forest number, or the forest's size at the start.
         """
         cleared |= _padding(self.size)
         probe = np.searchsorted(self.outputs.probes, cleared)
-        origin = self.size - 1 - place  # -1, the last row, at the start
-        costs = (
-            self.bits.travel[origin, :-1] * self.outputs.probe_dark[probe] + self.outputs.probe_rest[probe]
-        )
-        costs[self.bits.blockers[origin] & ~cleared != 0] = np.inf
+        column = slice(
+            (self.size - 1 - place) % self.bits.stride, None, self.bits.stride
+        )  # the start is last
+        costs = self.bits.travel_to[column] * self.outputs.probe_dark[probe] + self.outputs.probe_rest[probe]
+        costs[self.bits.blockers[column] & ~cleared != 0] = np.inf
         by_number: Floats = costs[: self.size][::-1]
         return by_number
 
@@ -86,7 +98,8 @@ def check_fits(size: int, memory_limit: int | None, table: bool = False) -> None
     if needed > allowed:
         raise LimitError(
             f"solving {size:,} dark nodes exactly needs {describe_bytes(needed)} of memory, and "
-            f"{describe_bytes(allowed)} is available. Use the planner, and `certify` to bound its gap."
+            f"{describe_bytes(allowed)} is available.",
+            "Use the planner, and `certify` to bound its gap.",
         )
 
 
@@ -100,7 +113,7 @@ def sweep(
     time_limit: float | None = None,
     progress: Progress = no_progress,
 ) -> Sweep:
-    """Solve the forest. `probes` are cleared sets to report on; `table` keeps the best stop of every state."""
+    """Solve the forest. `probes` are cleared sets to report on; `table` keeps every state's best stop."""
     deadline = Deadline(time_limit)
     check_fits(forest.size, memory_limit, table)
     bits = _lay_out(forest, rule)
@@ -112,30 +125,42 @@ def sweep(
         probe_rest=np.full((len(wanted), width), np.inf),
         best_stop=np.zeros((width * table, 1 << (width - 1)), dtype=np.uint8),
     )
-    buffers = _aligned(1 << width)
+    block, buffers = _scratch(width), _aligned(1 << width)
     for top in range(1 << width, 0, -_CHUNK):
         bottom = max(0, top - _CHUNK)
-        sweep_blocks(bits, buffers, top, bottom, outputs)
+        sweep_blocks(bits, block, buffers, top, bottom, outputs)
         if bottom:
             _fold_completed(bits, buffers, bottom)
             if deadline.passed:
                 raise LimitError(
-                    f"solving {forest.size} dark nodes exactly was {1 - bottom / (1 << width):.0%} done at the "
-                    f"time limit of {deadline.seconds:.3g} s. Allow more time, or use the planner."
+                    f"solving {forest.size} dark nodes exactly was {1 - bottom / (1 << width):.0%} done at "
+                    f"the time limit of {deadline.seconds:.3g} s.",
+                    "Allow more time, or use the planner.",
                 )
         progress(1 - bottom / (1 << width))
     return Sweep(bits, outputs, forest.size)
+
+
+def blockers_of(forest: Forest, rule: int) -> Flags:
+    """[stop, place, ancestor]: whether the rule wants that ancestor cleared before that trip."""
+    times: Any = forest.travel_matrix()[:, :-1]
+    blockers: Flags = _lies_below(forest)[:, None] & ancestor_comes_first(rule, times, times.T[:, :, None])
+    return blockers
+
+
+def _lies_below(forest: Forest) -> Flags:
+    numbers = np.arange(forest.size)
+    return (numbers < numbers[:, None]) & (numbers[:, None] < forest.end)
 
 
 def _fold_completed(bits: Bits, buffers: Floats, cleared: int) -> None:
     node = (cleared & -cleared).bit_length() - 1
     if bits.ancestors[node] & ~cleared:
         return
-    pairs = 1 << (node - 1)
     for bit in range(node - bits.descendants[node], node):
-        between, probability = int(bits.ancestors[bit]) & ((1 << node) - 1), float(bits.probability[bit])
-        for first in range(0, pairs if probability < 1 else 0, _FOLD_CHUNK):
-            fold(buffers, 1 << node, bit, between, probability, first, min(pairs, first + _FOLD_CHUNK))
+        between, chance = int(bits.ancestors[bit]) & ((1 << node) - 1), float(bits.probability[bit])
+        for first in range(0, 1 << node if chance < 1 else 0, _FOLD_CHUNK):
+            fold(buffers, node, bit, between, chance, first, min(1 << node, first + _FOLD_CHUNK))
 
 
 def _padding(size: int) -> int:
@@ -143,10 +168,25 @@ def _padding(size: int) -> int:
     return max(BLOCK, 1 << size) - (1 << size)
 
 
-def _aligned(count: int) -> Floats:
+def _aligned(count: int, values: Floats | float | None = None) -> Floats:
+    """An array that starts on a cache line, so that no vector straddles two."""
     spare = np.empty(count + 8)
     skip = -spare.ctypes.data % 64 // 8
+    if values is not None:
+        spare[skip : skip + count] = values
     return spare[skip : skip + count]
+
+
+def _scratch(width: int) -> Block:
+    return Block(
+        dark=_aligned(BLOCK),
+        rest=_aligned(width * BLOCK, np.inf),
+        by_high_stop=_aligned(PLACES * BLOCK, 0.0),
+        low_value=_aligned(BLOCK * PLACES),
+        stops=np.arange(width + 1),
+        least=_aligned(BLOCK),
+        choice=np.zeros(BLOCK, dtype=np.int64),
+    )
 
 
 def _lay_out(forest: Forest, rule: int) -> Bits:
@@ -156,25 +196,29 @@ def _lay_out(forest: Forest, rule: int) -> Bits:
     def by_bit(values: np.ndarray) -> np.ndarray:
         return np.concatenate([values[::-1], np.zeros(width - size, dtype=values.dtype)])
 
-    numbers, weights = np.arange(size), 1 << np.arange(width)
-    above = np.zeros((width, width), dtype=np.bool_)  # [node, ancestor]
-    above[:size, :size] = ((numbers < numbers[:, None]) & (numbers[:, None] < forest.end))[::-1, ::-1]
-    ancestors: Ints = above @ weights
-    times = forest.travel_matrix()
-    travel = np.zeros((width + 1, width + 1))
-    travel[:size, :size], travel[-1, :size] = times[:size, :size][::-1, ::-1], times[size, :size][::-1]
-    comes_first = ancestor_comes_first(rule, travel[:, None, :-1], travel[:, :-1, None])  # type: ignore[arg-type]
+    numbers, weights = np.arange(size), 1 << np.arange(size)[::-1]
+    ancestors = by_bit(_lies_below(forest) @ weights)
+    stride = (width // PLACES + 1) * PLACES
+    travel_to, blockers = np.zeros((width, stride)), np.zeros((width, stride), dtype=np.int64)
+    pairs = np.ix_(numbers[::-1], np.append(numbers[::-1], -1))  # the crew's start is the last column
+    travel_to[pairs] = forest.travel_matrix().T[:size]
+    if rule != NO_RULE:
+        blockers[pairs] = blockers_of(forest, rule) @ weights
     customers = by_bit(forest.customers)
     low, sets = np.arange(LOW_BITS), np.arange(BLOCK)[:, None]
     reached = sets >> low & 1 == 1
     path_cleared = (ancestors[:LOW_BITS] | 1 << low) & ~sets & (BLOCK - 1) == 0
+    at_low = customers[:LOW_BITS]
+    low_dark = (~reached @ at_low)[:, None] + (reached * at_low) @ ~path_cleared.T
     return Bits(
         ancestors=ancestors,
         descendants=by_bit(forest.end - numbers - 1),
         probability=by_bit(forest.probability),
         repair_time=by_bit(forest.repair_time),
         customers=customers,
-        travel=travel,
-        blockers=(above & comes_first) @ weights,
-        low_dark=(~(reached[:, None] & path_cleared) * customers[:LOW_BITS]).sum(axis=2),
+        low_dark=_aligned(BLOCK * BLOCK, low_dark.ravel()),
+        travel_to=_aligned(travel_to.size, travel_to.ravel()),
+        blockers=blockers.ravel(),
+        stride=stride,
+        pruned=rule != NO_RULE,
     )

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from trnrp.runtime.errors import InputError
 Scenario = frozenset[int]
 """The numbers of the faulty nodes, the known faults among them."""
 
+MAX_SCENARIOS = 1_000_000
+
 
 def sample_scenarios(start: State, count: int, seed: int = 0) -> list[Scenario]:
     """Storms that look like `start`. The first k of a seed are the same whatever the count."""
@@ -20,6 +22,21 @@ def sample_scenarios(start: State, count: int, seed: int = 0) -> list[Scenario]:
     probability = start.instance.fault_probability[stops]
     draws = (stops[rng.random(len(stops)) < probability] for _ in range(count))
     return [start.known_faults.union(faulty.tolist()) for faulty in draws]
+
+
+def choose_scenarios(start: State, wanted: int | Sequence[Scenario], seed: int) -> list[Scenario]:
+    """The given scenarios, or a sample of that many."""
+    if isinstance(wanted, int):
+        if not 2 <= wanted <= MAX_SCENARIOS:
+            raise InputError(f"a sample needs from 2 to {MAX_SCENARIOS:,} scenarios, not {wanted:,}.")
+        return sample_scenarios(start, wanted, seed)
+    if not wanted:
+        raise InputError("the list of scenarios is empty.")
+    possible = frozenset(start.stops.tolist())
+    for scenario in wanted:
+        for stray in frozenset(scenario) - possible:
+            raise InputError(f"a scenario holds {stray!r}, which is not the number of a dark node.")
+    return [start.known_faults.union(scenario) for scenario in wanted]
 
 
 def uncertain_nodes(start: State) -> list[int]:

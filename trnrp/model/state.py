@@ -100,8 +100,21 @@ class State:
                 yield probability, self.after(stop, revealed)
                 continue
             node, rest = undecided[0], undecided[1:]
-            faulty = 0.0 if node in self.visited else float(self.instance.fault_probability[node])
+            faulty = self._chance_of_fault(node)
             if faulty > 0:
                 branches.append((probability * faulty, rest, (*revealed, node)))
             if faulty < 1:
                 branches.append((probability * (1 - faulty), children[node] + rest, revealed))
+
+    def count_outcomes(self, stop: int) -> int:
+        """How many states `outcomes` would give, without listing them."""
+        if stop not in self.known_faults:
+            return 1
+        tree, ways = self.instance.tree, dict[int, int]()
+        for node in tree.subtree(stop)[:0:-1].tolist():
+            faulty = self._chance_of_fault(node)
+            ways[node] = (faulty > 0) + (faulty < 1) * math.prod(ways[child] for child in tree.children[node])
+        return math.prod(ways[child] for child in tree.children[stop])
+
+    def _chance_of_fault(self, node: int) -> float:
+        return 0.0 if node in self.visited else float(self.instance.fault_probability[node])

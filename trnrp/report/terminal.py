@@ -3,7 +3,7 @@
 import os
 import sys
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import IO, Any
 
@@ -13,10 +13,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
-from trnrp.runtime.limits import Deadline
-
-StageProgress = Callable[[str, float], None]
-"""Called with the name of a stage and the share of it that is done."""
+from trnrp.runtime.limits import Deadline, StageProgress
 
 _SECONDS_BETWEEN_LOG_LINES = 10
 

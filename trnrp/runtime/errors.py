@@ -10,7 +10,10 @@ class InputError(ValueError):
 
 
 class LimitError(InputError):
-    """The work does not fit the time or memory allowed."""
+    """The work does not fit the time or memory allowed. A second argument says what to do instead."""
+
+    def __str__(self) -> str:
+        return " ".join(self.args)
 
 
 @contextmanager

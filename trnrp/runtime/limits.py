@@ -8,14 +8,17 @@ from pathlib import Path
 Progress = Callable[[float], None]
 """Called now and then with the share of the work that is done, from 0 to 1."""
 
+StageProgress = Callable[[str, float], None]
+"""The same for work in several stages: called with the name of a stage and the share of it that is done."""
+
 _CGROUP_FILES = [
     ("memory.max", "memory.current", "memory.stat"),
     ("memory/memory.limit_in_bytes", "memory/memory.usage_in_bytes", "memory/memory.stat"),
 ]
 
 
-def no_progress(share: float) -> None:
-    """The default progress callback."""
+def no_progress(*report: object) -> None:
+    """The default progress callback, of either kind."""
 
 
 class Deadline:
@@ -36,6 +39,10 @@ class Deadline:
     @property
     def passed(self) -> bool:
         return self.elapsed >= self.seconds
+
+    def share(self, fraction: float = 1.0) -> float | None:
+        """That part of the remaining time, as the time limit of one stage."""
+        return None if self.seconds == math.inf else fraction * self.remaining
 
 
 def available_memory() -> int:

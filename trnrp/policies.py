@@ -1,0 +1,89 @@
+"""Policies by name, as every command's --policy takes them."""
+
+import importlib.util
+import sys
+from pathlib import Path
+
+from trnrp.heuristics.baselines import Greedy, NearestNeighbour, PrioritySequence
+from trnrp.model.instance import Instance
+from trnrp.model.policy import Policy
+from trnrp.model.state import State
+from trnrp.runtime.errors import InputError, did_you_mean
+from trnrp.runtime.limits import Progress, no_progress
+
+BASELINES: dict[str, type[Policy]] = {"greedy": Greedy, "ps": PrioritySequence, "nn": NearestNeighbour}
+ADP_METHODS = ("nrr", "snrr", "sa1", "sa2", "sa3")
+NAMES = ("optimal", "planner", *BASELINES, *ADP_METHODS)
+
+
+def make_policy(
+    source: str,
+    instance: Instance,
+    *,
+    seed: int = 0,
+    time_limit: float | None = None,
+    memory_limit: int | None = None,
+    progress: Progress = no_progress,
+) -> Policy:
+    """A built-in policy, an ADP method trained now, a saved policy, or a user's class as FILE.py:CLASS."""
+    # Each kind is imported only when asked for: the baselines need no numba.
+    if source in BASELINES:
+        return BASELINES[source]()
+    if source == "planner":
+        from trnrp.heuristics.planner import Planner
+
+        return Planner(seed=seed)
+    if source == "optimal":
+        from trnrp.exact.policy import OptimalPolicy
+        from trnrp.exact.sweep import check_fits
+
+        check_fits(len(State.start(instance).stops), memory_limit)
+        optimal = OptimalPolicy(instance, memory_limit=memory_limit)
+        optimal.solve_start(optimal.table_fits(), time_limit, progress)
+        return optimal
+    if source in ADP_METHODS:
+        from trnrp.adp.trainer import train
+
+        return train(instance, source, seed=seed, time_limit=time_limit, progress=progress).policy
+    file, _, class_name = source.rpartition(":")
+    if file.endswith(".py"):
+        return _users_policy(Path(file), class_name)
+    if source.endswith(".py"):
+        raise InputError(f"{source}: name the policy's class too, as {source}:CLASS.")
+    if not Path(source).exists():
+        raise InputError(
+            f'"{source}" is neither a policy nor a file.{did_you_mean(source, NAMES)} '
+            f"The policies are {', '.join(NAMES)}."
+        )
+    return load_policy(source, instance, memory_limit)
+
+
+def load_policy(path: str | Path, instance: Instance, memory_limit: int | None = None) -> Policy:
+    """A policy saved by `solve` or by `train`, for the instance that it was made for."""
+    from trnrp.adp.storage import load_training
+    from trnrp.archive import archive_format
+    from trnrp.exact.storage import FORMAT, load_optimal_policy
+
+    if archive_format(path) == FORMAT:
+        return load_optimal_policy(path, instance, memory_limit)
+    return load_training(path, instance).policy
+
+
+def _users_policy(file: Path, class_name: str) -> Policy:
+    spec = importlib.util.spec_from_file_location(f"trnrp_user_{file.stem}", file)
+    if not file.is_file() or spec is None or spec.loader is None:
+        raise InputError(f"{file}: there is no such file.")
+    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    try:
+        spec.loader.exec_module(module)
+    finally:
+        # A class whose module cannot be found is pickled whole, so workers need no copy of the file.
+        del sys.modules[spec.name]
+    found = getattr(module, class_name, None)
+    if not (isinstance(found, type) and issubclass(found, Policy)):
+        hint = did_you_mean(class_name, (name for name in vars(module) if name != class_name))
+        raise InputError(f'{file}: has no subclass of trnrp.Policy named "{class_name}".{hint}')
+    try:
+        return found()
+    except TypeError as error:
+        raise InputError(f"{file}: {class_name}() cannot be made without arguments: {error}.") from None
