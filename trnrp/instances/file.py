@@ -97,15 +97,19 @@ def from_document(raw: Any, default_name: str = "instance") -> Instance:
         raise InputError(
             f"has format version {version}, and this trnrp reads up to {VERSION}. Upgrade trnrp."
         )
-    document = _convert(raw, _Document)
+    document = _convert(raw | {"version": VERSION} if repr(version) == "1.0" else raw, _Document)
     if document.version < 1:
         raise InputError(f"has format version {document.version}. Versions start at 1.")
     if len(document.nodes) > MAX_NODES:
         raise InputError(f"has {len(document.nodes):,} nodes, past the limit of {MAX_NODES:,}.")
     with located("depot"):
-        depot = _convert(document.depot or {}, _Point)
+        depot = _convert({} if document.depot is None else document.depot, _Point)
+        if (depot.x is None) != (depot.y is None):
+            raise InputError(f'has no "{"x" if depot.x is None else "y"}". Give both coordinates.')
     with located("units"):
-        units = Units(**msgspec.structs.asdict(_convert(document.units or {}, _Units)))
+        units = Units(
+            **msgspec.structs.asdict(_convert({} if document.units is None else document.units, _Units))
+        )
     with located("travel"):
         travel = _read_travel(document.travel or {"kind": "euclidean"})
     return Instance(
@@ -166,7 +170,7 @@ def _read_travel(raw: dict[str, Any]) -> Travel:
             return Roads(
                 links, np.array([link[2] for link in roads.links]), junctions, np.array(roads.access)
             )
-    kind = json.dumps(raw.get("kind"))
+    kind = json.dumps(raw.get("kind"), ensure_ascii=False)
     raise InputError(f'"kind" is {kind}. Choose from euclidean, great-circle, matrix and roads.')
 
 

@@ -53,7 +53,8 @@ NODES = {
     "parent": "parent parentid parentnode parentnodeid parentbus parentname upstream upstreamid upstreamnode "
     "upstreambus upstreamdevice fedfrom fedby feedsfrom suppliedby suppliedfrom predecessor",
     **POSITION,
-    "customers": "customers customercount numcustomers numberofcustomers noofcustomers nocustomers ncustomers "
+    "customers": "customers customercount numcustomers numberofcustomers noofcustomers nocustomers "
+    "ncustomers "
     "customersserved customer numcust cust custs custcount consumers households connections",
     "kw": "kw load demand peakload peakdemand power",
     "fault_probability": "faultprobability probabilityoffault faultprob pfault failureprobability "

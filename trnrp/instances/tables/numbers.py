@@ -86,7 +86,7 @@ class NumberReader:
 
     @cached_property
     def _evidence(self) -> tuple[set[str], set[str]]:
-        """The marks that some cell plainly uses as decimal, and those that some cell uses between thousands."""
+        """The marks that some cell plainly uses as decimal, and those that one uses between thousands."""
         decimal, grouping = set(), set()
         for cell in {cell for cell in self._cells if not isinstance(cell, StoredNumber)}:
             text = _plain_signs(cell).rstrip("% ")

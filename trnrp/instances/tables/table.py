@@ -119,13 +119,7 @@ def find_table(
     chosen: Mapping[str, str] | None = None,
 ) -> Table | None:
     """The table under the row that names the most fields. `chosen` maps fields to headers of the user's."""
-    meanings = {
-        word: (field, rank) for field, words in vocabulary.items() for rank, word in enumerate(words.split())
-    }
-    for field, header in (chosen or {}).items():
-        if field in vocabulary:
-            meanings = {word: meaning for word, meaning in meanings.items() if meaning[0] != field}
-            meanings |= {fold(header): (field, 0)} if header else {}
+    meanings = _meanings(vocabulary, chosen)
     candidates = [
         (len(fields), sheet, start)
         for sheet in sheets
@@ -137,7 +131,7 @@ def find_table(
     most, sheet, start = max(candidates, key=lambda candidate: candidate[0])
     if rivals := [other.name for count, other, _ in candidates if count == most and other is not sheet]:
         assume(f"{sheet.place} is read, and not {some(rivals)}. `trnrp import --sheet` chooses another.")
-    return _table_under(sheet, start, meanings, dialect)
+    return _table_under(sheet, start, vocabulary, chosen, dialect)
 
 
 def require_table(
@@ -159,27 +153,47 @@ def require_table(
     return table
 
 
+def recognise_columns(
+    place: str, header: Row, vocabulary: Vocabulary, chosen: Mapping[str, str] | None
+) -> tuple[dict[str, Column], list[Column]]:
+    """The best column for each field, and the columns that are left."""
+    columns: dict[str, Column] = {}
+    for field, _, column in _recognise(header, _meanings(vocabulary, chosen)):
+        first = columns.setdefault(field, column)
+        if first is not column and split_unit(first.header)[0] == split_unit(column.header)[0]:
+            raise InputError(
+                f'{place}: two columns give {field}: "{first.header}" and "{column.header}". Keep one.'
+            )
+    used = {column.position for column in columns.values()}
+    return columns, [Column(at, cell) for at, cell in enumerate(header.cells) if cell and at not in used]
+
+
+def _meanings(vocabulary: Vocabulary, chosen: Mapping[str, str] | None) -> dict[str, tuple[str, int]]:
+    """For each folded header, its field and its rank among that field's synonyms."""
+    meanings = {
+        word: (field, rank) for field, words in vocabulary.items() for rank, word in enumerate(words.split())
+    }
+    for field, header in (chosen or {}).items():
+        if field in vocabulary:
+            meanings = {word: meaning for word, meaning in meanings.items() if meaning[0] != field}
+            meanings |= {fold(header): (field, 0)} if header else {}
+    return meanings
+
+
 def _recognise(row: Row, meanings: Mapping[str, tuple[str, int]]) -> list[tuple[str, int, Column]]:
     matches = []
     for position, header in enumerate(row.cells[:1000]):
         name, unit = split_unit(header)
-        if meaning := meanings.get(name) or meanings.get(fold(header)):
+        if meaning := meanings.get(fold(header)) or meanings.get(name):
             matches.append((*meaning, Column(position, header, unit)))
     return sorted(matches)
 
 
 def _table_under(
-    sheet: Sheet, start: int, meanings: Mapping[str, tuple[str, int]], dialect: Dialect
+    sheet: Sheet, start: int, vocabulary: Vocabulary, chosen: Mapping[str, str] | None, dialect: Dialect
 ) -> Table:
     header, rows = sheet.rows[start], sheet.rows[start + 1 :]
-    columns: dict[str, Column] = {}
-    for field, _, column in _recognise(header, meanings):
-        first = columns.setdefault(field, column)
-        if first is not column and split_unit(first.header)[0] == split_unit(column.header)[0]:
-            raise InputError(
-                f'{sheet.place}, row {header.number}: two columns give {field}: "{first.header}" and '
-                f'"{column.header}". Keep one.'
-            )
+    columns, unused = recognise_columns(sheet.place, header, vocabulary, chosen)
     if start:
         assume(f"{sheet.place}: the header is row {header.number}; what is above it is skipped.")
     if rows and _is_row_of_units(rows[0], columns):
@@ -200,10 +214,6 @@ def _table_under(
                 f"{sheet.place}, row {row.number}: has {len(row.cells)} cells, and the header has {width}. "
                 f'Put quotes round a name or number that holds a "{sheet.separator}".'
             )
-    used = {column.position for column in columns.values()}
-    unused = [
-        Column(position, cell) for position, cell in enumerate(header.cells) if cell and position not in used
-    ]
     return Table(sheet._replace(rows=rows), columns, dialect, unused)
 
 
