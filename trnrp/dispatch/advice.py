@@ -113,7 +113,7 @@ def _exact(state: State, advised: int, costs: dict[int, float]) -> list[RunnerUp
 
 
 def _estimated(state: State, plan: Sequence[int], seed: int) -> list[RunnerUp]:
-    """Play the same storms from each stop, going on by the plan or greedily, whichever is cheaper on average."""
+    """Play the same storms from each stop, going on by the plan or greedily, whichever costs less."""
     rollouts = Rollouts(state)
     stops = _candidates(state, plan)
     lists = [[rollouts.numbered([stop, *rest]) for rest in ((), plan)] for stop in stops]

@@ -11,6 +11,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import msgspec
+
 from trnrp.model.instance import Instance
 from trnrp.model.state import State
 from trnrp.model.travel import MAX_VALUE
@@ -19,8 +21,7 @@ from trnrp.runtime.errors import InputError
 _USE_NEW_OUTAGE = "If it has gone dark, report that with --new-outage."
 
 
-@dataclass(frozen=True)
-class Report:
+class Report(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     """One entry of a journal: a stop, new outages, or a stop and then new outages."""
 
     at: str | None = None

@@ -48,7 +48,7 @@ class Status:
 
 
 class Dispatch:
-    """Advice for one crew, backed by a journal file. Get one from `start` or `open`. Nodes go by their ids."""
+    """Advice for one crew, kept in a journal. Get one from `start` or `open`. Nodes go by their ids."""
 
     def __init__(self, journal: Journal, adviser: Adviser | None) -> None:
         self._journal = journal
@@ -68,7 +68,7 @@ class Dispatch:
         seed: int = 0,
         progress: Progress = no_progress,
     ) -> "Dispatch":
-        """Make a new journal. An ADP method is trained now; it and a saved policy are copied into the journal."""
+        """Make a new journal. It gets a copy of a saved policy, or of an ADP method's table, trained now."""
         check_new(journal)
         if not 0 <= seed < 2**62:
             raise InputError(f"the seed is {seed}. It must be a whole number from 0 up.")
@@ -109,6 +109,7 @@ class Dispatch:
 
         `elapsed` is the real time since the crew finished its last stop; by default, the model's.
         """
+        at = None if at is None else str(at)
         with self._journal.writing():
             contents = self._catch_up()
             before = self._belief
@@ -133,7 +134,7 @@ class Dispatch:
     def status(
         self, *, scenarios: int = 200, time_limit: float | None = 10.0, progress: Progress = no_progress
     ) -> Status:
-        """The outage so far, and restoration times from up to `scenarios` storms simulated within the limit."""
+        """The outage so far, and restoration times from up to `scenarios` storms played in the limit."""
         deadline = Deadline(time_limit)
         from trnrp.dispatch.forecast import FEWEST_STORMS, forecast
 
@@ -191,4 +192,4 @@ class Dispatch:
 
 
 def _ids(names: Iterable[str]) -> tuple[str, ...]:
-    return (names,) if isinstance(names, str) else tuple(names)
+    return (names,) if isinstance(names, str) else tuple(map(str, names))

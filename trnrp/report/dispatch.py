@@ -37,11 +37,10 @@ def print_advice(advice: "Advice", units: Units) -> None:
     times = f"Travel {duration(advice.travel_time, units)}, repair {duration(advice.repair_time, units)}"
     dark = counted(advice.customers_dark, units.weight)
     if advice.known_fault:
-        say(
-            f"A known fault. {times}. It should restore {brief(advice.customers_restored)} of the {dark} dark."
-        )
+        say(f"A known fault. {times}.")
+        say(f"It should restore {brief(advice.customers_restored)} of the {dark} dark.")
     else:
-        say(f"An inspection, with a {advice.fault_probability:.0%} chance of a fault. {times} if so.")
+        say(f"An inspection, with a {100 * advice.fault_probability:.3g}% chance of a fault. {times} if so.")
         say(f"It restores none of the {dark} dark now, but can save a trip back.")
     if advice.likely_route:
         say(f"Likely after it: {' -> '.join(advice.likely_route)}")
@@ -97,10 +96,10 @@ def status_verdict(status: Status, units: Units) -> list[str]:
 
 def area_headers(units: Units) -> list[str]:
     return [
-        "Area below",
+        "Area's fault",
         "Nodes",
         weight_heading(units),
-        *(with_unit(h, units.time) for h in ("Median", "90% by")),
+        *(with_unit(h, units.time) for h in ("Median", "90% sure")),
     ]
 
 

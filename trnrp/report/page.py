@@ -42,7 +42,8 @@ def _article(evaluation: Evaluation, ranked: Sequence[Performance], verdict: Seq
         "Reliability",
         ["Policy", *(with_unit(name, units.time) for name in ("SAIDI", "CAIDI", "Time to restore 90%"))],
         [[p.name, *map(_figure, (p.saidi, p.caidi, p.time_to_90_percent))] for p in ranked],
-        f"SAIDI is the cost over all {units.weight}, and CAIDI the cost over those that were dark.",
+        f"SAIDI is the cost over all {units.weight}, and CAIDI the cost over those that were dark. "
+        + _basis(evaluation),
     )
     return Article(
         instance=evaluation.instance,
@@ -145,9 +146,10 @@ def _certificate_verdict(certificate: Certificate) -> list[str]:
     if gap is None:
         lines = [f"{name} costs least, but its gap has no finite value: the reference costs nothing."]
     elif certificate.optimum is None:
+        confidence = "" if gap.exact else ", with 95% confidence"
         lines = [
-            f"{name} is at most {percent(gap.upper)} above the optimum{'' if gap.exact else ', with 95% confidence'}.",
-            "That is its gap to a lower bound, as the optimum was not solved. The true gap may be far smaller.",
+            f"{name} is at most {percent(gap.upper)} above the optimum{confidence}.",
+            "The optimum was not solved, so that is its gap to a lower bound. The true gap may be smaller.",
         ]
     elif not gap.exact:
         lines = [

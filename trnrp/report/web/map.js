@@ -175,24 +175,38 @@ class NetworkMap {
     }
   }
 
-  /** Known faults are named first. A name that would cover another, or a node, is left out. */
+  /** Each name takes the side with the most room, known faults first. One that has no room is left out. */
   drawNames(pen, seen, radius) {
     const { x, y, network } = this;
     Object.assign(pen, { font: `11px ${getComputedStyle(this.canvas).fontFamily}`, lineWidth: 3 });
+    Object.assign(pen, { textAlign: "center", textBaseline: "middle" });
     Object.assign(pen, { strokeStyle: "#fbfcfd", fillStyle: network.colours.dark });
-    const taken = [...seen, network.ids.length].map((node) => [x[node] - 4, y[node] - 4, 8, 8]);
-    const free = ([a, b, c, d]) => taken.every(([e, f, g, h]) => a > e + g || e > a + c || b > f + h || f > b + d);
+    // A box is its centre, half its width and half its height.
+    const taken = [...seen, network.ids.length].map((node) => [x[node], y[node], radius, radius]);
+    const gap = ([a, b, c, d], [e, f, g, h]) => Math.max(Math.abs(a - e) - c - g, Math.abs(b - f) - d - h);
+    const room = (box) => taken.reduce((least, other) => Math.min(least, gap(box, other)), 3.5);
     const urgent = (node) => Number(this.status[node] === "fault");
     for (const node of [...seen].sort((a, b) => urgent(b) - urgent(a))) {
       const id = network.ids[node];
       const name = id.length > 24 ? `${id.slice(0, 23)}…` : id;
-      const [width, gap] = [pen.measureText(name).width, radius + 2];
-      const corners = [[gap, -gap - 9], [gap, gap - 2], [-gap - width, -gap - 9], [-gap - width, gap - 2]];
-      const box = corners.map(([across, down]) => [x[node] + across, y[node] + down, width, 11]).find(free);
-      if (!box) continue;
+      const half = pen.measureText(name).width / 2;
+      const clear = radius + (node === this.route.at(-1) ? 6 : 4);
+      const place = ([across, down]) => [x[node] + across * (clear + half), y[node] + down * (clear + 5), half, 5];
+      const box = this.sidesOf(node).map(place).reduce((best, next) => (room(next) > room(best) ? next : best));
+      if (room(box) < 1) continue;
       taken.push(box);
-      pen.strokeText(name, box[0], box[1] + 9);
-      pen.fillText(name, box[0], box[1] + 9);
+      pen.strokeText(name, box[0], box[1]);
+      pen.fillText(name, box[0], box[1]);
     }
+  }
+
+  /** The eight sides of a node, those that no line leaves by first. */
+  sidesOf(node) {
+    const { parent, order } = this.network;
+    const linked = order.filter((other) => parent[other] === node || parent[node] === other);
+    const bearings = linked.map((other) => Math.atan2(this.y[other] - this.y[node], this.x[other] - this.x[node]));
+    const crossed = ([across, down]) => bearings.some((to) => Math.cos(to - Math.atan2(down, across)) > 0.85);
+    const sides = [[1, 0], [-1, 0], [0, -1], [0, 1], [1, -0.6], [-1, -0.6], [1, 0.6], [-1, 0.6]];
+    return sides.sort((a, b) => crossed(a) - crossed(b));
   }
 }

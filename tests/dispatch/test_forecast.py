@@ -1,0 +1,58 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from tests.dispatch.support import feeder
+from tests.support import three_nodes
+from trnrp.dispatch.session import Dispatch
+from trnrp.instances.generator import generate
+from trnrp.model.scenario import sample_scenarios
+from trnrp.model.simulator import simulate
+from trnrp.model.state import State
+from trnrp.policies import make_policy
+from trnrp.runtime.errors import InputError
+
+
+@pytest.mark.parametrize("policy", ["greedy", "ps"])
+def test_the_times_match_a_case_worked_on_paper(policy, tmp_path):
+    # The storm ends at 2, 5, 8 or 10, with chances 3/8, 3/8, 1/8 and 1/8.
+    status = Dispatch.start(three_nodes(), tmp_path / "j", policy).status(scenarios=2000, time_limit=None)
+    [area] = status.areas
+    assert (area.top, area.nodes, area.customers, area.median, area.p90) == ("sub", 3, 16, 5, 10)
+    assert (status.scenarios, status.simulated_under) == (2000, policy)
+
+
+def test_an_area_is_back_with_its_last_customer(tmp_path):
+    sub, a, b = three_nodes().nodes
+    instance = three_nodes(nodes=[sub, a, replace(b, customers=0)])
+    assert Dispatch.start(instance, tmp_path / "j", "ps").status(time_limit=None).areas[0].p90 == 5
+
+
+@pytest.mark.parametrize("name", ["optimal", "greedy", "nn"])
+def test_the_90_percent_times_hold_nine_times_in_ten(name, tmp_path):
+    instance = generate(18, 0.5, 1.5, seed=1001)
+    instance = instance.with_outage(node.id for node in instance.nodes if node.parent == "1")
+    areas = Dispatch.start(instance, tmp_path / "j", name).status(scenarios=500, time_limit=None).areas
+    start, policy, held = State.start(instance), make_policy(name, instance), []
+    for scenario in sample_scenarios(start, 500, seed=7):
+        visits = simulate(policy, start, scenario).visits
+        for area in areas:
+            top = instance.index(area.top)
+            back = max(v.finished_at for v in visits if v.faulty and instance.tree.covers(top, v.stop))
+            held.append((back <= area.median, back <= area.p90))
+    median, p90 = np.mean(held, axis=0)
+    assert len(areas) > 1
+    assert 0.45 < median < 0.6
+    assert 0.86 < p90 < 0.95
+
+
+def test_a_policy_too_slow_for_the_limit_has_a_named_stand_in(tmp_path):
+    status = Dispatch.start(feeder(), tmp_path / "j").status(time_limit=1e-9)
+    assert (status.policy, status.scenarios) == ("planner", 19)
+    assert "greedy" in status.simulated_under
+
+
+def test_too_few_storms_for_a_90_percent_time_are_refused(tmp_path):
+    with pytest.raises(InputError, match="needs 19"):
+        Dispatch.start(feeder(), tmp_path / "j", "ps").status(scenarios=5)
