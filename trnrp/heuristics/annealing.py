@@ -4,35 +4,25 @@ A move is taken when it raises the cost by less than heat × the dark load where
 Heat is thus a travel time, and early and late parts of the order settle together.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from trnrp.heuristics.expected_cost import Outlook, expected_cost
-from trnrp.heuristics.moves import copy_part, draw_move, lean_kernel, uniform, write_move
+from trnrp.heuristics.expected_cost import Outlook, expected_cost, rough_change
+from trnrp.heuristics.moves import (
+    Walk,
+    copy_part,
+    draw_move,
+    inlined_kernel,
+    lean_kernel,
+    uniform,
+    write_move,
+)
 from trnrp.heuristics.route_cost import Timetable, keep_route, move_bound, route_cost
 from trnrp.model.forest import Forest
-from trnrp.runtime.arrays import Ints
 
 _WORK_OF_A_DRAW = 8  # work is counted in stops costed
 
 
-class Walk(NamedTuple):
-    order: Ints
-    changed: Ints  # equal to `order` between moves
-    position: Ints  # of each node in `order`; -1 for the crew
-    best: Ints  # the cheapest order of the last call
-    near: Ints
-    stream: Ints
-
-
-def start_walk(order: Ints, near: Ints, stream: Ints) -> Walk:
-    position = np.full(len(order) + 1, -1)
-    position[order] = np.arange(len(order))
-    return Walk(order.copy(), order.copy(), position, order.copy(), near, stream)
-
-
-@lean_kernel
+@inlined_kernel
 def _accept(walk: Walk, start: int, end: int) -> None:
     for at in range(start, end):
         walk.order[at] = walk.changed[at]
@@ -44,17 +34,20 @@ def anneal_outlook(outlook: Outlook, walk: Walk, work: int, first_heat: float, l
     """Anneal on the expected cost. Returns the cost of `walk.best`."""
     order, changed = walk.order, walk.changed
     size, done = len(order), np.int64(0)
-    origin, keep = np.int64(0), np.bool_(True)  # typed values, as literals would each compile the callee again
+    origin, keep = np.int64(0), np.bool_(True)  # each literal would compile the callee anew
     cost = least = expected_cost(outlook, order, origin, size, keep)
     copy_part(order, walk.best, origin, size)
     while done < work:
-        move = draw_move(order, walk.position, walk.near, walk.stream)
+        move = draw_move(walk)
         start, end = move.start, move.end
-        done += _WORK_OF_A_DRAW + end - start
+        done += _WORK_OF_A_DRAW
         if end - start < 2:
             continue
         heat = first_heat + (last_heat - first_heat) * min(1.0, done / work)
         limit = cost + heat * outlook.dark[start] * uniform(walk.stream) ** 2
+        if cost + rough_change(outlook, order, move) > limit:
+            continue
+        done += _WORK_OF_A_DRAW + end - start
         write_move(order, move, changed)
         if expected_cost(outlook, changed, start, end, not keep) >= limit:
             copy_part(order, changed, start, end)
@@ -78,7 +71,7 @@ def anneal_route(
     cost = least = keep_route(forest, table, order, walk.position)
     copy_part(order, walk.best, origin, size)
     while done < work:
-        move = draw_move(order, walk.position, walk.near, walk.stream)
+        move = draw_move(walk)
         start, end = move.start, move.end
         done += _WORK_OF_A_DRAW
         if end - start < 2:

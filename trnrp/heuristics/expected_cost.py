@@ -1,47 +1,83 @@
 """The expected cost of an order of stops, when the crew passes over each node that has service by its turn.
 
-With S the nodes still to come, q = 1 − p, and "above" meaning among S:
+With q = 1 − p, and counting only the nodes that are still to come at the turn of j:
 
-    lit[j]  = the expected customers who have service if j and all above it are sound
+    lit[j]  = the expected customers at and below j who have service if j and all above it are sound
     skip[j] = q[j] × the product of q above j, the chance that j is passed over
     stop j costs  leg[j] × E[dark load; j is not passed over] + p[j] × repair[j] × E[dark load | j is faulty]
 
-leg[j] is the expected travel time to j from the last stop made. It treats the earlier skips as independent,
-which they are unless a node comes before a hidden ancestor and after the known fault above both. For every
-other order the cost is exact.
+leg[j] is the expected travel time to j from the last stop made. It takes the earlier skips to be independent
+of each other and of the dark load. They are, unless a node comes after its known fault but before a hidden
+ancestor. For every other order the cost is exact.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 from numba.cpython.unsafe.numbers import leading_zeros
-from numpy.typing import NDArray
 
-from trnrp.heuristics.moves import lean_kernel
+from trnrp.heuristics.moves import Move, inlined_kernel, lean_kernel
+from trnrp.model.forest import Forest
 from trnrp.runtime.arrays import Flags, Floats, Ints
+from trnrp.runtime.lanes import load, multiply_add, store
 
 MOST_NODES = 63  # a set of nodes is one signed word
-WIDTH = 64  # rows of a fixed length compile to a few vector instructions
+_LANES = 8
+_ROW = 64
+_unsigned = np.uint64  # an unsigned index spares the test for a negative one
 
 
 class Outlook(NamedTuple):
-    """A forest, and the running sums of the current order. Row k holds what is true before its k-th stop."""
+    """A forest, and the running sums of the current order. Entry or row k holds them before its k-th stop."""
 
     probability: Floats
     repair_time: Floats
     waits: Flags  # may not come before an ancestor
     ancestors: Ints  # a bit for each
-    times: NDArray[np.float32]  # [from, to]
-    legs: NDArray[np.float32]  # [k, j]: expected travel time to j; the last row is scratch
-    lit: Floats  # [k, j]; the last row is scratch
-    remaining: Ints  # [k]: a bit for each node still to come
-    dark: Floats  # [k]: expected dark load
-    spent: Floats  # [k]: expected cost so far
-    skip: Floats  # [k]
-    load: Floats  # [k]: what the k-th leg is multiplied by
+    times: Floats  # flat [from, to]
+    legs: Floats  # flat [k, j]: expected travel time to j; the last row is scratch
+    lit: Floats  # flat [k, j]; the last row is scratch
+    remaining: Ints  # a bit for each node still to come
+    dark: Floats  # expected dark load
+    clock: Floats  # expected time so far
+    spent: Floats  # expected cost so far
+    skip: Floats
+    load: Floats  # what the k-th leg is multiplied by
+
+
+def outlook_of(forest: Forest, waits: Flags, background: float) -> Outlook:
+    """The forest's geometry must be its own travel matrix. `background` customers stay dark throughout."""
+    size = forest.size
+    spare = np.zeros(3 * (size + 2) * _ROW + _LANES)
+    aligned = spare[-spare.ctypes.data % 64 // 8 :][: len(spare) - _LANES]  # no vector straddles cache lines
+    times, legs, lit = aligned.reshape(3, -1)
+    times.reshape(-1, _ROW)[: size + 1, : size + 1] = forest.geometry.matrix
+    ancestors, remaining = np.zeros((2, size + 1), dtype=np.int64)
+    sums = np.zeros((5, size + 1))
+    outlook = Outlook(
+        forest.probability, forest.repair_time, waits, ancestors, times, legs, lit, remaining, *sums
+    )
+    outlook.dark[0] = background
+    _fill_first_row(outlook, forest.parent, forest.customers)
+    return outlook
 
 
 @lean_kernel
+def _fill_first_row(outlook: Outlook, parent: Ints, customers: Floats) -> None:
+    size = len(parent)
+    for node in range(size):
+        if parent[node] >= 0:
+            outlook.ancestors[node] = outlook.ancestors[parent[node]] | 1 << parent[node]
+        outlook.remaining[0] |= 1 << node
+        outlook.dark[0] += customers[node]
+        outlook.legs[node] = outlook.times[size * _ROW + node]
+    for node in range(size - 1, -1, -1):
+        outlook.lit[node] += customers[node]
+        if parent[node] >= 0:
+            outlook.lit[parent[node]] += (1.0 - outlook.probability[node]) * outlook.lit[node]
+
+
+@inlined_kernel
 def expected_cost(outlook: Outlook, order: Ints, start: int, end: int, keep: bool) -> float:
     """The cost of an order that differs from the current one only in order[start:end].
 
@@ -50,83 +86,66 @@ def expected_cost(outlook: Outlook, order: Ints, start: int, end: int, keep: boo
     """
     probability, legs, lit, times = outlook.probability, outlook.legs, outlook.lit, outlook.times
     size = len(order)
-    scratch = size + 1
-    for node in range(WIDTH):
-        legs[scratch, node] = legs[start, node]
-    for node in range(size):
-        lit[scratch, node] = lit[start, node]
+    scratch = (size + 1) * _ROW
+    _copy_row(outlook, start * _ROW, scratch, size)
     remaining, dark, cost = outlook.remaining[start], outlook.dark[start], outlook.spent[start]
     for at in range(start, end):
-        stop = np.uint64(order[at])
-        remaining ^= 1 << order[at]
-        above = outlook.ancestors[stop] & remaining
+        stop = order[_unsigned(at)]
+        remaining ^= 1 << stop
+        above = outlook.ancestors[_unsigned(stop)] & remaining
         if above and outlook.waits[stop]:
             return np.inf
-        chance, own = probability[stop], lit[scratch, stop]
+        chance, own = probability[_unsigned(stop)], lit[_unsigned(scratch + stop)]
         sound_above, lit_if_skipped = 1.0, chance * own
         while above:
             ancestor = 63 - leading_zeros(above)  # the nearest has the highest number
             above ^= 1 << ancestor
-            lit_if_skipped += probability[ancestor] * lit[scratch, ancestor]
-            lit[scratch, ancestor] += sound_above * chance * own
-            sound_above *= 1.0 - probability[ancestor]
+            lit_if_skipped += probability[_unsigned(ancestor)] * lit[_unsigned(scratch + ancestor)]
+            lit[_unsigned(scratch + ancestor)] += sound_above * chance * own
+            sound_above *= 1.0 - probability[_unsigned(ancestor)]
         skip = sound_above * (1.0 - chance)
-        load = dark - skip * (dark - lit_if_skipped)
-        cost += legs[scratch, stop] * load + chance * outlook.repair_time[stop] * (dark + skip * own)
+        leg, leg_load = legs[_unsigned(scratch + stop)], dark - skip * (dark - lit_if_skipped)
+        repair = chance * outlook.repair_time[_unsigned(stop)]
+        cost += leg * leg_load + repair * (dark + skip * own)
         dark -= sound_above * chance * own
-        stays, moves = np.float32(skip), np.float32(1.0 - skip)
-        for node in range(WIDTH):
-            legs[scratch, node] = stays * legs[scratch, node] + moves * times[stop, node]
+        for lane in range(0, size, _LANES):
+            onward = multiply_add(1.0 - skip, load(times, stop * _ROW + lane, _LANES), -0.0)
+            store(legs, scratch + lane, multiply_add(skip, load(legs, scratch + lane, _LANES), onward))
         if keep:
-            outlook.skip[at], outlook.load[at] = skip, load
+            outlook.skip[at], outlook.load[at] = skip, leg_load
             outlook.remaining[at + 1], outlook.dark[at + 1], outlook.spent[at + 1] = remaining, dark, cost
-            for node in range(WIDTH):
-                legs[at + 1, node] = legs[scratch, node]
-            for node in range(size):
-                lit[at + 1, node] = lit[scratch, node]
+            outlook.clock[at + 1] = outlook.clock[at] + (1.0 - skip) * leg + repair
+            _copy_row(outlook, scratch, (at + 1) * _ROW, size)
     unmoved = 1.0
     for at in range(end, size):
-        cost += unmoved * outlook.load[at] * (legs[scratch, order[at]] - legs[end, order[at]])
-        unmoved *= outlook.skip[at]
+        stop = order[_unsigned(at)]
+        longer = legs[_unsigned(scratch + stop)] - legs[_unsigned(end * _ROW + stop)]
+        cost += unmoved * outlook.load[_unsigned(at)] * longer
+        unmoved *= outlook.skip[_unsigned(at)]
         if unmoved < 1e-6:
             break
     return float(cost + (outlook.spent[size] - outlook.spent[end]))
 
 
-def empty_outlook(probability: Floats, repair_time: Floats, waits: Flags, times: Floats) -> Outlook:
-    """`begin_outlook` fills in the rest."""
-    size = len(probability)
-    padded = np.zeros((size + 1, WIDTH), dtype=np.float32)
-    padded[:, : size + 1] = times
-    dark, spent, skip, load = np.zeros((4, size + 1))
-    return Outlook(
-        probability=probability,
-        repair_time=repair_time,
-        waits=waits,
-        ancestors=np.empty(size, dtype=np.int64),
-        times=padded,
-        legs=np.empty((size + 2, WIDTH), dtype=np.float32),
-        lit=np.zeros((size + 2, size)),
-        remaining=np.empty(size + 1, dtype=np.int64),
-        dark=dark,
-        spent=spent,
-        skip=skip,
-        load=load,
-    )
+@inlined_kernel
+def rough_change(outlook: Outlook, order: Ints, move: Move) -> float:
+    """A hopeful guess, in constant time, at how much a move adds to the expected cost.
+
+    Each piece keeps its duration and the customers it restores, and the legs that join the pieces vanish.
+    """
+    start, end = move.start, move.end
+    middle = move.middle if move.middle < end else (start + end) // 2  # turning a piece swaps its halves
+    dark, clock = outlook.dark, outlook.clock
+    change = (dark[start] - dark[middle]) * (clock[end] - clock[middle])
+    change -= (dark[middle] - dark[end]) * (clock[middle] - clock[start])
+    for at in (start, middle, end):
+        if at < len(order):
+            change -= dark[at] * outlook.legs[at * _ROW + order[at]]
+    return float(change)
 
 
-@lean_kernel
-def begin_outlook(outlook: Outlook, parent: Ints, customers: Floats) -> None:
-    """Fill in the ancestors and row 0. Parents come before their children."""
-    size = len(parent)
-    outlook.remaining[0], outlook.dark[0] = 0, 0.0
-    for node in range(size):
-        outlook.ancestors[node] = 0 if parent[node] < 0 else outlook.ancestors[parent[node]] | 1 << parent[node]
-        outlook.lit[0, node] = customers[node]
-        outlook.remaining[0] |= 1 << node
-        outlook.dark[0] += customers[node]
-    for node in range(size - 1, -1, -1):
-        if parent[node] >= 0:
-            outlook.lit[0, parent[node]] += (1.0 - outlook.probability[node]) * outlook.lit[0, node]
-    for node in range(WIDTH):
-        outlook.legs[0, node] = outlook.times[size, node]
+@inlined_kernel
+def _copy_row(outlook: Outlook, source: int, target: int, size: int) -> None:
+    for lane in range(0, size, _LANES):
+        store(outlook.legs, target + lane, load(outlook.legs, source + lane, _LANES))
+        store(outlook.lit, target + lane, load(outlook.lit, source + lane, _LANES))

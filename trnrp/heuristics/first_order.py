@@ -8,6 +8,7 @@ from trnrp.model.kernels import compiled_travel_time
 from trnrp.runtime.arrays import Floats, Ints
 
 _MOST_COMPARISONS = 50_000_000
+_SOME = 1e-100  # added to a gain, so that among repairs that restore nobody the quickest comes first
 _TINY = 1e-200  # added to a duration, so that a repair in no time has the highest rate
 
 
@@ -33,8 +34,8 @@ def _fill_order(forest: Forest, stream: Ints, noise: float, scratch: Floats, ord
         child = node + 1
         while child < forest.end[node]:
             longer = duration[child] + compiled_travel_time(forest.geometry, node, child)
-            approach = 2.0 * longer - duration[child]  # a guess at the way to the node itself
-            if gain[child] * (duration[node] + approach - longer) > gain[node] * longer:
+            # The leg to the child stands in for the leg to the node, which is not known yet.
+            if gain[child] * (duration[node] + longer - duration[child]) > gain[node] * longer:
                 gain[node] += forest.probability[child] * gain[child]
                 duration[node] += forest.probability[child] * longer
             child = forest.end[child]
@@ -48,7 +49,9 @@ def _fill_order(forest: Forest, stream: Ints, noise: float, scratch: Floats, ord
         best, best_rate = done, -np.inf
         for at in range(max(done, opened - 1 - _MOST_COMPARISONS // size), opened):
             node = order[at]
-            rate = (gain[node] + 1e-100) / (duration[node] + compiled_travel_time(forest.geometry, place, node))
+            rate = (gain[node] + _SOME) / (
+                duration[node] + compiled_travel_time(forest.geometry, place, node)
+            )
             rate *= 1.0 + noise * uniform(stream)
             if rate > best_rate:
                 best, best_rate = at, rate

@@ -8,11 +8,19 @@ from trnrp.model.travel import Geometry
 from trnrp.runtime.arrays import Ints
 from trnrp.runtime.jit import kernel
 
-NEIGHBOURS = 10
+_NEIGHBOURS = 10
+_LONGEST_SHIFT = 100
 _ROWS_AT_ONCE = 256
+
+# Kinds of move, as running shares of 1024. In the rest, one stop travels alone.
+_TURN_ROUND = 100
+_ANY_PIECE = 250
+_FITTING_PIECE = 500  # its far end is a neighbour of the stop across the gap
+_BRANCH = 800  # the stop, and those below it that follow it
 
 # These kernels allocate nothing. Without reference counts they compile sooner and cost nothing to call.
 lean_kernel = kernel(_nrt=False, no_cfunc_wrapper=True)
+inlined_kernel = kernel(_nrt=False, no_cfunc_wrapper=True, forceinline=True)
 
 
 class Move(NamedTuple):
@@ -25,17 +33,35 @@ class Move(NamedTuple):
     turn_second: bool
 
 
+class Walk(NamedTuple):
+    """An order that is being changed move by move."""
+
+    order: Ints
+    changed: Ints  # equal to `order` between moves
+    best: Ints
+    position: Ints  # of each node in `order`; -1 for the crew
+    end: Ints  # as in the forest
+    near: Ints
+    stream: Ints
+
+
+def start_walk(order: Ints, end: Ints, near: Ints, stream: Ints) -> Walk:
+    position = np.empty(len(order) + 1, dtype=np.int64)
+    position[order], position[-1] = np.arange(len(order)), -1
+    return Walk(order.copy(), order.copy(), order.copy(), position, end, near, stream)
+
+
 def neighbour_lists(geometry: Geometry) -> Ints:
-    """For each place, the nearest places, nearest first. Its own number may be among them."""
+    """For each place, the nearest places, nearest first. The first is as a rule the place itself."""
     size = len(geometry.rows)
-    count = min(size, NEIGHBOURS + 1)
+    count = min(size, _NEIGHBOURS + 1)
     if not len(geometry.matrix):
         from scipy.spatial import KDTree
 
         # Along a sphere and through it, neighbours come in the same order.
         return np.ascontiguousarray(KDTree(geometry.points).query(geometry.points, count)[1], dtype=np.int64)
     if size == len(geometry.matrix) <= _ROWS_AT_ONCE:
-        times = geometry.matrix[geometry.rows][:, geometry.rows]
+        times = geometry.matrix.take(geometry.rows, 0).take(geometry.rows, 1)
         return np.ascontiguousarray(np.argsort(times + times.T, kind="stable")[:, :count])
     places = np.arange(size)
     near = np.empty((size, count), dtype=np.int64)
@@ -47,7 +73,7 @@ def neighbour_lists(geometry: Geometry) -> Ints:
     return near
 
 
-@lean_kernel
+@inlined_kernel
 def uniform(stream: Ints) -> float:
     """The next number in [0, 1) of the SplitMix64 sequence whose state is stream[0]."""
     bits = np.uint64(stream[0]) + np.uint64(0x9E3779B97F4A7C15)
@@ -57,33 +83,47 @@ def uniform(stream: Ints) -> float:
     return float(np.int64(bits >> np.uint64(11))) * 2.0**-53
 
 
-@lean_kernel
-def draw_move(order: Ints, position: Ints, near: Ints, stream: Ints) -> Move:
-    """A move that puts one stop beside a neighbour, or shifts it along the order. Void where start = end.
+@inlined_kernel
+def _beside(walk: Walk, place: int, draw: float) -> int:
+    """The position of one of a place's neighbours. The nearer are the likelier."""
+    rank = 1 + int((walk.near.shape[1] - 1) * draw * (0.4 + 0.6 * draw))
+    return int(walk.position[walk.near[place, rank]])
 
-    The stop travels alone or at one end of a piece; or else all between the two is turned round.
+
+@inlined_kernel
+def draw_move(walk: Walk) -> Move:
+    """A move that puts a stop just before or behind another: a neighbour, or a stop some way along the order.
+
+    The stop travels alone or at one end of a piece; or else all between the two is turned round. A move that
+    spans fewer than two stops changes nothing.
     """
+    order = walk.order
     size = len(order)
-    spot = uniform(stream)
-    at = int(size * spot * (0.5 + 0.5 * spot))  # early stops matter most
-    coins = int(uniform(stream) * 4096)
-    reach = uniform(stream)
-    if coins & 3:
-        other = position[near[order[at], 1 + int((near.shape[1] - 1) * reach * (0.4 + 0.6 * reach))]]
+    at, reach = int(size * uniform(walk.stream)), uniform(walk.stream)
+    coins = int(uniform(walk.stream) * 2**40)
+    kind, extent = coins >> 8 & 1023, (coins >> 18) * 2.0**-22
+    if coins & 7 >= 3:
+        other = _beside(walk, order[at], reach)
     else:
-        shift = 1 + int(min(size, 100) * reach * reach * reach)
-        other = max(-1, at - shift) if coins & 4 else min(size - 1, at + shift)
-    behind = other < 0 or (coins & 8) > 0  # whether the stop is to follow the other
-    if coins & 112 == 0:
+        shift = 1 + int(min(size, _LONGEST_SHIFT) * reach**3)
+        other = max(-1, at - shift) if coins & 8 else min(size - 1, at + shift)
+    behind = other < 0 or coins & 16 > 0
+    gap, far, turn = other + behind, at, False  # the piece runs from `at` to `far`
+    if kind < _TURN_ROUND:
         start, end = min(at, other) + behind, max(at, other) + behind
         return Move(start, end, end, True, False)
-    length = 1
-    if coins & 384:
-        extent = uniform(stream)
-        length = 2 + int(0.5 * min(size, 100) * extent * extent * extent)
-    turn = length > 1 and coins & 1536 == 0
-    low, high = (at, min(size, at + length)) if behind != turn else (max(0, at + 1 - length), at + 1)
-    gap = other + behind
+    if kind < _ANY_PIECE:
+        length = 1 + int(0.5 * min(size, _LONGEST_SHIFT) * extent**3)
+        turn = coins & 96 == 0
+        far = min(size - 1, at + length) if behind != turn else max(0, at - length)
+    elif kind < _FITTING_PIECE and gap < size:
+        beyond = gap if behind else gap - 1
+        far = max(0, _beside(walk, order[beyond] if beyond >= 0 else size, extent))
+        turn = far < at if behind else far > at
+    elif kind < _BRANCH:
+        while far + 1 < size and far + 1 != gap and order[at] < order[far + 1] < walk.end[order[at]]:
+            far += 1
+    low, high = min(at, far), max(at, far) + 1
     if gap < low:
         return Move(gap, low, high, False, turn)
     if gap > high:
@@ -91,7 +131,7 @@ def draw_move(order: Ints, position: Ints, near: Ints, stream: Ints) -> Move:
     return Move(low, high, high if turn else low, turn, False)
 
 
-@lean_kernel
+@inlined_kernel
 def write_move(order: Ints, move: Move, changed: Ints) -> None:
     """Write the moved part of the order to changed[start:end]."""
     start, middle, end, turn_first, turn_second = move
@@ -101,7 +141,7 @@ def write_move(order: Ints, move: Move, changed: Ints) -> None:
         changed[start + end - middle + step] = order[middle - 1 - step if turn_first else start + step]
 
 
-@lean_kernel
+@inlined_kernel
 def copy_part(source: Ints, target: Ints, start: int, end: int) -> None:
     for at in range(start, end):
         target[at] = source[at]

@@ -1,42 +1,195 @@
-"""The planner: a policy that needs no training."""
+"""The planner: a policy that needs no training, for any state of any instance.
+
+At each stop it solves what is left exactly if that is cheap. Otherwise it searches for an order of the stops
+with a low expected cost, on a sketch where the forest is large, and goes to the first.
+"""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
+from trnrp.exact.policy import optimal_order
+from trnrp.exact.sweep import best_of, sweep
 from trnrp.heuristics.expected_cost import MOST_NODES
 from trnrp.heuristics.first_order import first_order
-from trnrp.heuristics.search import search_outlook, search_route
-from trnrp.model.forest import Forest, remaining_forest
+from trnrp.heuristics.search import Budget, search_outlook, search_route, work_within
+from trnrp.heuristics.sketch import sketch, whole
+from trnrp.model.forest import Forest, contract, fault_forest
+from trnrp.model.instance import Instance
 from trnrp.model.policy import Policy
+from trnrp.model.simulator import Storm
 from trnrp.model.state import State
+from trnrp.model.travel import obeys_triangle_inequality
 from trnrp.runtime.arrays import Ints
+from trnrp.runtime.errors import InputError
 from trnrp.runtime.limits import Deadline
+
+# Work for one advice at effort 1. A poor stop costs in proportion to both the customers who are dark and the
+# time they have left to wait, so the second part shrinks with the square of the share that is still dark.
+_LEAST_WORK = 30_000
+_OPENING_WORK = 400_000
+_MOST_SKETCH_WORK = 150_000  # more would only fit the order to the sketch's own error
+_SKETCH_SIZE = 40
+_MOST_ROUTE_WORK = 2e8
+_MOST_EXACT = 22  # 34 MB
+_MOST_ROUTED = 200  # with more known faults than this, an advice's work goes further on a sketch
+_MOST_REMEMBERED = 500_000  # nodes, over all the states in the cache: some tens of megabytes
+
+
+@dataclass
+class _Memory:
+    """Advice already worked out, for one instance under one set of settings."""
+
+    instance: Instance
+    settings: tuple[float, int, float | None]
+    customers: float  # dark at the start
+    route: Ints | None  # from the start, where no node is in doubt
+    stops: dict[State, int] = field(default_factory=dict)
+    size: int = 0
 
 
 class Planner(Policy):
+    """Plans afresh from each state. Without a time limit, its advice depends on state, effort and seed alone.
+
+    `effort` scales the work of each advice. `time_limit` is in seconds for each advice, and can only cut that
+    work short; to use all of the time, pass `effort=math.inf` with it.
+    """
+
     name = "planner"
 
     def __init__(self, effort: float = 1.0, seed: int = 0, time_limit: float | None = None) -> None:
-        self.effort, self.seed, self.time_limit = effort, seed, time_limit
+        _check_settings(effort, time_limit)
+        self.effort = effort
+        self.seed = seed
+        self.time_limit = time_limit
         self.markov = time_limit is None
+        self._memory: _Memory | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_memory": None}
 
     def next_stop(self, state: State) -> int:
-        return self.plan(state)[0]
+        if state.done:
+            raise InputError("every node has service, so there is no next stop.")
+        deadline = Deadline(self.time_limit)
+        memory = self._memory_of(state.instance, deadline)
+        if (stop := memory.stops.get(state)) is None:
+            if memory.size > _MOST_REMEMBERED:
+                memory.stops, memory.size = {}, 0
+            stop = memory.stops[state] = int(self._order(state, memory, deadline)[0])
+            memory.size += 10 + len(state.known_faults) + len(state.visited)
+        return stop
 
     def plan(self, state: State) -> list[int]:
-        """The next stop, then the likely stops after it."""
-        if state.done:
-            return []
-        forest = remaining_forest(state)
-        if forest.size > MOST_NODES:
-            order = first_order(forest, np.zeros(1, dtype=np.int64), 0.0)
-            return [int(node) for node in forest.nodes[order[forest.probability[order] >= 0.5]]]
-        waits = np.zeros(forest.size, dtype=np.bool_)
-        work = self.effort * 200 * forest.size**2
-        order, chance = search_outlook(forest, waits, work, self.seed, Deadline(self.time_limit))
-        return [int(node) for node in forest.nodes[order[chance >= 0.5]]]
+        """The next stop, then the likely stops after it. Every known fault is among them.
+
+        They are the stops of the plan if just those hidden nodes are faulty whose probability is at least a
+        half. What the crew finds can change all but the first.
+        """
+        deadline, instance = Deadline(self.time_limit), state.instance
+        memory, stops = self._memory_of(instance, deadline), state.stops
+        likely = frozenset(stops[instance.fault_probability[stops] >= 0.5].tolist())
+        storm = Storm(state, likely)
+        while not storm.state.done:
+            order = self._order(storm.state, memory, deadline).tolist()
+            if len(order) > MOST_NODES:  # only a whole route through certain faults is this long
+                return [*storm.run().route, *order]
+            for stop in filter(lambda stop: storm.state.allows(stop), order):
+                storm.visit(stop)
+            if len(order) > 1 and not storm.state.done:  # what a sketch left out
+                rest = fault_forest(storm.state, likely)
+                order = rest.nodes[first_order(rest, np.zeros(1, dtype=np.int64), 0.0)].tolist()
+                return [*storm.run().route, *order]
+        return storm.run().route
+
+    def _order(self, state: State, memory: _Memory, deadline: Deadline) -> Ints:
+        """Nodes of the instance: the next stop, and as much of an order after it as its choice brought."""
+        if memory.route is not None and (rest := _rest_of_route(memory.route, state)) is not None:
+            return rest
+        forest = _open_forest(state)
+        if forest.size == 1:
+            return forest.nodes
+        if state.customers_dark == 0:  # every order is free, so keep the trips short
+            known = forest.nodes[forest.parent < 0]
+            return known[np.argsort(state.instance.travel_times(state.location, known), kind="stable")[:2]]
+        share = state.customers_dark / max(memory.customers, state.customers_dark)
+        work = _LEAST_WORK + _OPENING_WORK * share**2
+        budget = Budget(self.effort * work, int(self.seed), deadline)
+        if _exact_is_cheap(forest, budget):
+            return forest.nodes[[best_of(sweep(forest).first_costs)]]
+        if forest.size <= _MOST_ROUTED and forest.probability.min() == 1:
+            return forest.nodes[search_route(forest, budget)]
+        size = round(min(MOST_NODES, max(8, _SKETCH_SIZE * self.effort**0.2)))
+        if forest.size <= min(MOST_NODES, 1.5 * size):
+            return forest.nodes[search_outlook(whole(forest), budget)]
+        small = sketch(forest, size)
+        if np.count_nonzero(~small.groups) == 1:
+            return small.forest.nodes[:1]
+        order = search_outlook(small, budget._replace(work=self.effort * min(work, _MOST_SKETCH_WORK)))
+        return small.forest.nodes[order[~small.groups[order]]]
+
+    def _memory_of(self, instance: Instance, deadline: Deadline) -> _Memory:
+        memory, settings = self._memory, (self.effort, self.seed, self.time_limit)
+        if memory is None or memory.instance is not instance or memory.settings != settings:
+            start, route = State.start(instance), None
+            forest = _open_forest(start)
+            if (forest.probability == 1).all():
+                route = forest.nodes[_route(forest, self.effort, self.seed, deadline)]
+            memory = self._memory = _Memory(instance, settings, start.customers_dark, route)
+        return memory
 
 
 def plan_order(forest: Forest, effort: float = 1.0, seed: int = 0, time_limit: float | None = None) -> Ints:
-    """A cheap order of all the forest's nodes. Effort sets the work; a time limit can only cut it short."""
-    work = effort * min(2000 * forest.size**2, 2e8)
-    return search_route(forest, work, seed, Deadline(time_limit))
+    """A cheap route through all of a forest's nodes, by forest number, taking each of them to be faulty.
+
+    `effort` scales the work, which at effort 1 grows with the cube of the size up to about 125 nodes. The
+    time limit can only cut that work short; to use all of the time, pass `effort=math.inf` with it. Without
+    one, the same effort and seed give the same route.
+    """
+    _check_settings(effort, time_limit)
+    return _route(forest._replace(probability=np.ones(forest.size)), effort, seed, Deadline(time_limit))
+
+
+def _route(forest: Forest, effort: float, seed: int, deadline: Deadline) -> Ints:
+    if forest.size < 2:
+        return np.arange(forest.size)
+    budget = Budget(effort * min(100 * forest.size**3, _MOST_ROUTE_WORK), int(seed), deadline)
+    # Without customers the sweep sees only ties, and would wander.
+    if _exact_is_cheap(forest, budget._replace(work=budget.work / 4)) and forest.customers.any():
+        return optimal_order(forest)
+    return search_route(forest, budget)
+
+
+def _exact_is_cheap(forest: Forest, budget: Budget) -> bool:
+    """A sweep takes about four units of work a set. Being exact, it is worth four times a search's budget."""
+    return forest.size <= _MOST_EXACT and 2**forest.size <= min(budget.work, work_within(budget.deadline) / 4)
+
+
+def _open_forest(state: State) -> Forest:
+    """The stops worth making. One that cannot be faulty is of use only as a short cut."""
+    instance, stops = state.instance, state.stops
+    if obeys_triangle_inequality(instance.travel) and not instance.fault_probability[stops].all():
+        possible = instance.fault_probability > 0
+        possible[list(state.known_faults)] = True
+        stops = stops[possible[stops]]
+    return contract(state, stops)
+
+
+def _rest_of_route(route: Ints, state: State) -> Ints | None:
+    """What is left of the route, if the crew has kept to it and met no surprise."""
+    for at in [-1] if state.location == state.instance.depot else np.flatnonzero(route == state.location):
+        rest = route[at + 1 :]
+        if np.array_equal(np.sort(rest), np.sort(_open_forest(state).nodes)):
+            return rest
+    return None
+
+
+def _check_settings(effort: float, time_limit: float | None) -> None:
+    if not effort >= 0:
+        raise InputError(f"the planner's effort is {effort}. It must be 0 or more; 1 is the default.")
+    if time_limit is not None and not time_limit >= 0:
+        raise InputError(f"the planner's time limit is {time_limit}. It must be 0 seconds or more.")
+    if math.isinf(effort) and math.isinf(Deadline(time_limit).seconds):
+        raise InputError("the planner's effort is infinite, so it would never stop. Give a time limit too.")

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trnrp.heuristics.moves import Move, lean_kernel
+from trnrp.heuristics.moves import Move, inlined_kernel, lean_kernel
 from trnrp.model.forest import Forest
 from trnrp.model.kernels import compiled_travel_time
 from trnrp.runtime.arrays import Floats, Ints
@@ -34,7 +34,7 @@ def empty_timetable(size: int) -> Timetable:
     return Timetable(finish, backward, released, finish_sum, backward_sum, served_at, last_repair)
 
 
-@lean_kernel
+@inlined_kernel
 def route_cost(forest: Forest, table: Timetable, order: Ints, start: int, end: int) -> float:
     """The cost of a route that differs from the current one only in order[start:end]."""
     size, served_at = len(order), table.served_at
@@ -63,7 +63,9 @@ def keep_route(forest: Forest, table: Timetable, order: Ints, position: Ints) ->
         table.released[at + 1] = 0.0
     for node in range(size):
         above = forest.parent[node]
-        table.last_repair[node] = position[node] if above < 0 else max(position[node], table.last_repair[above])
+        table.last_repair[node] = (
+            position[node] if above < 0 else max(position[node], table.last_repair[above])
+        )
         table.released[table.last_repair[node] + 1] += forest.customers[node]
     for at in range(size):
         stop, release = order[at], table.released[at + 1]
@@ -78,7 +80,7 @@ def keep_route(forest: Forest, table: Timetable, order: Ints, position: Ints) ->
     return float(table.finish_sum[size])
 
 
-@lean_kernel
+@inlined_kernel
 def move_bound(forest: Forest, table: Timetable, order: Ints, move: Move) -> float:
     """A lower bound on the cost after the move. It is the cost where no fault passes an ancestor."""
     size = len(order)
@@ -91,10 +93,14 @@ def move_bound(forest: Forest, table: Timetable, order: Ints, move: Move) -> flo
         time += compiled_travel_time(forest.geometry, place, head) + forest.repair_time[head]
         release = table.released[high] - table.released[low]
         if turn:
-            cost += release * (time + table.backward[high]) - (table.backward_sum[high] - table.backward_sum[low])
+            cost += release * (time + table.backward[high]) - (
+                table.backward_sum[high] - table.backward_sum[low]
+            )
             time += table.backward[high] - table.backward[low + 1]
         else:
-            cost += release * (time - table.finish[low + 1]) + (table.finish_sum[high] - table.finish_sum[low])
+            cost += release * (time - table.finish[low + 1]) + (
+                table.finish_sum[high] - table.finish_sum[low]
+            )
             time += table.finish[high] - table.finish[low + 1]
         place = order[low if turn else high - 1]
     return float(cost)

@@ -1,45 +1,60 @@
-"""Rounds of annealing, each from a fresh order, within a budget of work and of time."""
+"""Rounds of annealing, each from a fresh order, within a budget of work and of time.
+
+A unit of work is about what it takes to cost one stop. Counting work, not time, makes a search repeatable.
+"""
 
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from trnrp.heuristics.annealing import Walk, anneal_outlook, anneal_route, start_walk
-from trnrp.heuristics.expected_cost import begin_outlook, empty_outlook
+from trnrp.heuristics.annealing import anneal_outlook, anneal_route
+from trnrp.heuristics.expected_cost import outlook_of
 from trnrp.heuristics.first_order import first_order
-from trnrp.heuristics.moves import neighbour_lists
+from trnrp.heuristics.moves import Walk, neighbour_lists, start_walk
 from trnrp.heuristics.route_cost import empty_timetable
+from trnrp.heuristics.sketch import Sketch
 from trnrp.model.forest import Forest
 from trnrp.model.travel import Geometry
-from trnrp.runtime.arrays import Flags, Floats, Ints
+from trnrp.runtime.arrays import Floats, Ints
 from trnrp.runtime.limits import Deadline
 
 _MOST_TABULATED = 255  # above this many nodes, travel times are worked out as needed
-_WORK_BETWEEN_CHECKS = 2_000_000  # some milliseconds
-T = dict(heat=2.0, noise=1.0, round=60, rheat=2.0, rround=600)
+_WORK_BETWEEN_CHECKS = 1_000_000  # of the clock and of Ctrl-C
+_MOST_WORK = 1e18
+_NOISE = 3.0
 
-Anneal = Callable[[Walk, int, float, float], float]
+
+class Budget(NamedTuple):
+    work: float
+    seed: int
+    deadline: Deadline
 
 
-def search_route(forest: Forest, work: float, seed: int, deadline: Deadline) -> Ints:
-    """A cheap route, taking every node to be faulty."""
+class _Schedule(NamedTuple):
+    round_work: float  # for each pair of nodes
+    heat: float  # at the start of a full round, in usual legs
+
+
+_ROUTE_SCHEDULE = _Schedule(150, 0.6)
+_OUTLOOK_SCHEDULE = _Schedule(60, 0.2)
+
+
+def search_route(forest: Forest, budget: Budget) -> Ints:
+    """A cheap route through a forest in which every probability is 1."""
     if forest.size <= _MOST_TABULATED:
         forest = _tabulated(forest)
     anneal = partial(anneal_route, forest, empty_timetable(forest.size))
-    return _best_of_rounds(forest, anneal, work, T["rround"] * forest.size**2, T["rheat"], seed, deadline)
+    return _best_of_rounds(forest, anneal, _ROUTE_SCHEDULE, budget)
 
 
-def search_outlook(forest: Forest, waits: Flags, work: float, seed: int, deadline: Deadline) -> tuple[Ints, Floats]:
-    """An order of low expected cost, and the chance that the crew makes each of its stops."""
-    forest = _tabulated(forest)
-    outlook = empty_outlook(forest.probability, forest.repair_time, waits, forest.geometry.matrix)
-    begin_outlook(outlook, forest.parent, forest.customers)
-    anneal = partial(anneal_outlook, outlook)
-    order = _best_of_rounds(forest, anneal, work, T["round"] * forest.size**2, T["heat"], seed, deadline)
-    anneal(start_walk(order, np.empty((0, 0), dtype=np.int64), order), 0, 0.0, 0.0)
-    return order, 1.0 - outlook.skip[:-1]
+def search_outlook(sketch: Sketch, budget: Budget) -> Ints:
+    """An order of low expected cost. No group comes before an ancestor, so the first node is a real stop."""
+    forest = _tabulated(sketch.forest)
+    anneal = partial(anneal_outlook, outlook_of(forest, sketch.groups, sketch.background))
+    return _best_of_rounds(forest, anneal, _OUTLOOK_SCHEDULE, budget)
 
 
 def _tabulated(forest: Forest) -> Forest:
@@ -48,24 +63,25 @@ def _tabulated(forest: Forest) -> Forest:
 
 
 def _best_of_rounds(
-    forest: Forest, anneal: Anneal, work: float, round_work: float, heat: float, seed: int, deadline: Deadline
+    forest: Forest, anneal: Callable[[Walk, int, float, float], float], schedule: _Schedule, budget: Budget
 ) -> Ints:
-    stream = np.array([seed % 2**63])
+    stream, deadline = np.array([budget.seed % 2**63]), budget.deadline
     best, least = first_order(forest, stream, 0.0), math.inf
     if forest.size < 2 or deadline.passed:
         return best
     near = neighbour_lists(forest.geometry)
-    heat *= _usual_leg(forest, best)
-    rounds = max(1, round(min(work / round_work, 1e15)))
-    round_work = min(work / rounds, 2 * round_work)
-    steps = math.ceil(round_work / _WORK_BETWEEN_CHECKS)
+    work, full_round = min(budget.work, _MOST_WORK), schedule.round_work * forest.size**2
+    rounds = max(1, round(work / full_round))
+    steps = max(1, math.ceil(work / rounds / _WORK_BETWEEN_CHECKS))
+    full_heat = schedule.heat * float(_legs(forest, best).mean())
     for number in range(rounds):
-        walk = start_walk(first_order(forest, stream, T["noise"]) if number else best, near, stream)
-        clock = Deadline(deadline.remaining)
+        walk = start_walk(first_order(forest, stream, _NOISE) if number else best, forest.end, near, stream)
+        # A round cut short by work or time could not undo what full heat does, so it gets less.
+        share = min(1.0, work / rounds / full_round, work_within(deadline) / full_round)
+        heat, clock = full_heat * share, Deadline(deadline.remaining)
         for step in range(steps):
-            # A round that time will cut short cools by the clock.
-            left = min(1 - step / steps, 1 - clock.elapsed / (clock.seconds + 1e-9) if step else 1)
-            cost = anneal(walk, int(round_work / steps), heat * left, heat * max(0.0, left - 1 / steps))
+            left = min(1 - step / steps, 1 - clock.elapsed / (clock.seconds + 1e-9))
+            cost = anneal(walk, int(work / rounds / steps), heat * left, heat * max(0.0, left - 1 / steps))
             if cost < least:
                 best, least = walk.best.copy(), cost
             if deadline.passed:
@@ -73,9 +89,17 @@ def _best_of_rounds(
     return best
 
 
-def _usual_leg(forest: Forest, order: Ints) -> float:
-    geometry = forest.geometry
-    origins = np.append(forest.size, order[:-1])
-    if len(geometry.matrix):
-        return float(geometry.matrix[geometry.rows[origins], geometry.rows[order]].sum()) / forest.size
-    return float(np.linalg.norm(geometry.points[origins] - geometry.points[order], axis=1).mean())
+def work_within(deadline: Deadline) -> float:
+    """A cautious guess at the work that fits in the time left."""
+    return deadline.remaining * 5e7
+
+
+def _legs(forest: Forest, order: Ints) -> Floats:
+    """Travel times along an order. On a sphere, the chords are near enough."""
+    geometry, origins = forest.geometry, np.append(forest.size, order[:-1])
+    legs: Floats = (
+        geometry.matrix[geometry.rows[origins], geometry.rows[order]]
+        if len(geometry.matrix)
+        else np.linalg.norm(geometry.points[origins] - geometry.points[order], axis=1)
+    )
+    return legs
