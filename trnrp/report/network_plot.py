@@ -56,6 +56,7 @@ def plot_routes(runs: Mapping[str, Run], path: PathLike, stops: int | None = Non
     width = max(8.5, 5.0 * columns)
     height = _panel_height(layout, width / columns - 0.4) + 0.5
     subtitle = f"At the start: {_subtitle(start, layout)}"
+    height += 0.7 * any(len(run.visits[:stops]) > _MOST_NUMBERED for run in runs.values())  # the colour bar
     with picture(path, instance.name, subtitle, width, rows * height + 2.4) as figure:
         grid = figure.add_gridspec(rows + 1, columns, height_ratios=[*[height] * rows, 1.45])
         keys: dict[str, Line2D] = {}
@@ -88,15 +89,18 @@ def _draw_map(
     instance, points = state.instance, layout.points
     size = float(np.clip(65 / math.sqrt(len(instance)), 1.0, 8.0))
     dark = np.isin(np.arange(len(instance)), state.dark)
+    numbered = len(visits) <= _MOST_NUMBERED
+    thinnest = 0.7 if numbered else 0.3  # so that a long route stands out
     keys = {}
     for name, colour, lit in (("Live line", SERVED, ~dark), ("Dark line", DARK, dark)):
         if len(fed := np.flatnonzero(lit & (instance.parent >= 0))):
             lines = np.stack([points[instance.parent[fed]], points[fed]], axis=1)
             axes.add_collection(
-                LineCollection(list(lines), colors=colour, linewidths=max(0.7, size / 4.5), capstyle="round")
+                LineCollection(
+                    list(lines), colors=colour, linewidths=max(thinnest, size / 4.5), capstyle="round"
+                )
             )
             keys[name] = Line2D([], [], color=colour)
-    numbered = len(visits) <= _MOST_NUMBERED
     if visits:
         route = points[[instance.depot, *(visit.stop for visit in visits)]]
         if numbered:
@@ -143,7 +147,15 @@ def _draw_numbered_route(axes: Axes, route: Floats, visits: Sequence[Visit]) -> 
         )
         ink = "white" if visit.faulty else ROUTE
         axes.text(
-            *stop, str(number), color=ink, size=7, weight="bold", ha="center", va="center_baseline", zorder=5
+            stop[0],
+            stop[1],
+            str(number),
+            color=ink,
+            size=7,
+            weight="bold",
+            ha="center",
+            va="center_baseline",
+            zorder=5,
         )
 
 
@@ -153,7 +165,7 @@ def _draw_shaded_route(axes: Axes, route: Floats) -> None:
         array=np.arange(len(route) - 1, 0, -1),
         cmap=_EARLY_TO_LATE,
         norm=Normalize(1, len(route) - 1),
-        linewidths=float(np.clip(9 / math.sqrt(len(route)), 0.35, 1.3)),
+        linewidths=float(np.clip(14 / math.sqrt(len(route)), 0.4, 1.1)),
         zorder=3,
     )
     axes.add_collection(legs)

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from statistics import fmean
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -57,7 +58,10 @@ def plot_learning(
     with picture(path, instance.name, f"{outage_facts(State.start(instance))}. {caveat}", 8.5, 4.4) as figure:
         axes, lines, names = figure.subplots(), [], []
         for number, (name, curve) in enumerate(curves.items()):
-            marks = {"marker": series_style(number).marker, "markersize": 4 * (len(curve) <= 60)}
+            marks: dict[str, Any] = {
+                "marker": series_style(number).marker,
+                "markersize": 4 * (len(curve) <= 60),
+            }
             episodes, costs = [point.episodes for point in curve], [point.cost for point in curve]
             lines += axes.plot(episodes, costs, **line_style(number), **marks)
             gap = (
