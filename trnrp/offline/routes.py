@@ -8,6 +8,8 @@ from trnrp.model.forest import Forest
 from trnrp.model.travel import travel_time
 from trnrp.runtime.arrays import Floats, Ints
 
+TOLERANCE = 1e-11  # a bound this near a route's cost, relatively, differs by rounding alone
+
 
 @dataclass(frozen=True)
 class OfflineResult:
@@ -50,3 +52,27 @@ def legs(forest: Forest, orders: Ints) -> tuple[Floats, Floats]:
     for node in range(size):  # one order of addition, so that equal dark sets give equal sums
         dark += forest.customers[node] * (lit_after[:, node, None] >= np.arange(size))
     return leg_durations(forest)[origins, orders], dark
+
+
+class Bracket:
+    """The best route and the best lower bound found so far."""
+
+    def __init__(self, forest: Forest, order: Ints) -> None:
+        self.forest, self.order = forest, order
+        self.cost, self.bound = route_cost(forest, order), 0.0
+
+    @property
+    def closed(self) -> bool:
+        return self.bound >= self.cost * (1 - TOLERANCE)
+
+    def offer_route(self, order: Ints) -> None:
+        if (cost := route_cost(self.forest, order)) < self.cost:
+            self.order, self.cost = order, cost
+
+    def offer_bound(self, bound: float) -> None:
+        self.bound = max(self.bound, bound)
+
+    def result(self, solver: str, timed_out: bool = False) -> OfflineResult:
+        route, proven = tuple(self.order.tolist()), self.closed
+        bound = self.cost if proven else self.bound
+        return OfflineResult(self.cost, route, bound, proven, solver, timed_out and not proven)

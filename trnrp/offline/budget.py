@@ -1,0 +1,43 @@
+"""What a solve may spend: counted work, which gives the same result on every run, and time on the clock."""
+
+import math
+
+from trnrp.runtime.limits import Deadline, Progress, no_progress
+
+
+class Budget:
+    """A unit of work is about one second of one core. It is counted by formula, never measured."""
+
+    def __init__(
+        self, work: float | None = None, time_limit: float | None = None, progress: Progress = no_progress
+    ) -> None:
+        self.work = math.inf if work is None else work
+        self.deadline = Deadline(time_limit)
+        self.spent = 0.0
+        self.timed_out = False
+        self._progress = progress
+
+    @property
+    def left(self) -> float:
+        """The work to plan for. Without a limit on work, it is what the time that remains should allow."""
+        return max(0.0, self.work - self.spent) if self.work < math.inf else self._work_in_time_left()
+
+    @property
+    def bound_by_clock(self) -> bool:
+        """Whether the time limit decided how much was done."""
+        return self.timed_out or (self.work == math.inf and self.deadline.seconds < math.inf)
+
+    def spend(self, work: float) -> None:
+        self.spent += work
+        by_clock = self.deadline.elapsed / max(self.deadline.seconds, 1e-9)
+        self._progress(min(1.0, max(self.spent / max(self.work, 1e-9), by_clock)))
+
+    def out_of_time(self) -> bool:
+        """Ask only where the answer would stop some work: it is recorded in `timed_out`."""
+        self.timed_out = self.timed_out or self.deadline.passed
+        return self.timed_out
+
+    def _work_in_time_left(self) -> float:
+        # Compiling takes time and does no work, so the pace is trusted only once there has been some work.
+        pace = (self.spent + 2.0) / (self.deadline.elapsed + 2.0)
+        return 0.9 * min(1.0, pace) * self.deadline.remaining
