@@ -1,3 +1,115 @@
-"""Route one repair crew through a dark feeder, and certify how far any policy is from optimal."""
+"""Route one repair crew through a dark feeder, and certify how far any policy is from optimal.
+
+The names here are the public API; the modules below are not. Each is imported on first use, which keeps the
+command line quick to start.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from trnrp.adp.aggregation import Aggregation
+    from trnrp.adp.settings import Schedule, Settings
+    from trnrp.adp.stopping import Converged, NoImprovement
+    from trnrp.adp.storage import load_training
+    from trnrp.adp.trainer import train
+    from trnrp.dispatch.session import Dispatch
+    from trnrp.exact.solver import solve
+    from trnrp.heuristics.planner import Planner
+    from trnrp.instances.file import save_instance
+    from trnrp.instances.generator import generate
+    from trnrp.instances.graph import from_networkx, to_networkx
+    from trnrp.instances.importers.convert import import_network
+    from trnrp.instances.load import load_instance
+    from trnrp.model.instance import Instance, Node, Units
+    from trnrp.model.policy import Policy
+    from trnrp.model.scenario import sample_scenarios
+    from trnrp.model.simulator import simulate
+    from trnrp.model.state import State
+    from trnrp.model.travel import GreatCircle, StraightLine, TravelMatrix
+    from trnrp.offline.solver import solve_offline
+    from trnrp.policies import make_policy
+    from trnrp.runtime.errors import InputError, LimitError
+    from trnrp.study.certify import certify
+    from trnrp.study.environment import RestorationEnv as RestorationEnv
+    from trnrp.study.evaluate import evaluate
+    from trnrp.study.online_audit import audit_rule
 
 __version__ = "0.1.0"
+
+# RestorationEnv is public too. It needs an extra, and so would break `from trnrp import *`.
+__all__ = [
+    "Aggregation",
+    "Converged",
+    "Dispatch",
+    "GreatCircle",
+    "InputError",
+    "Instance",
+    "LimitError",
+    "NoImprovement",
+    "Node",
+    "Planner",
+    "Policy",
+    "Schedule",
+    "Settings",
+    "State",
+    "StraightLine",
+    "TravelMatrix",
+    "Units",
+    "audit_rule",
+    "certify",
+    "evaluate",
+    "from_networkx",
+    "generate",
+    "import_network",
+    "load_instance",
+    "load_training",
+    "make_policy",
+    "sample_scenarios",
+    "save_instance",
+    "simulate",
+    "solve",
+    "solve_offline",
+    "to_networkx",
+    "train",
+]
+
+_HOMES = {
+    "adp.aggregation": ["Aggregation"],
+    "adp.settings": ["Schedule", "Settings"],
+    "adp.stopping": ["Converged", "NoImprovement"],
+    "adp.storage": ["load_training"],
+    "adp.trainer": ["train"],
+    "dispatch.session": ["Dispatch"],
+    "exact.solver": ["solve"],
+    "heuristics.planner": ["Planner"],
+    "instances.file": ["save_instance"],
+    "instances.generator": ["generate"],
+    "instances.graph": ["from_networkx", "to_networkx"],
+    "instances.importers.convert": ["import_network"],
+    "instances.load": ["load_instance"],
+    "model.instance": ["Instance", "Node", "Units"],
+    "model.policy": ["Policy"],
+    "model.scenario": ["sample_scenarios"],
+    "model.simulator": ["simulate"],
+    "model.state": ["State"],
+    "model.travel": ["GreatCircle", "StraightLine", "TravelMatrix"],
+    "offline.solver": ["solve_offline"],
+    "policies": ["make_policy"],
+    "runtime.errors": ["InputError", "LimitError"],
+    "study.certify": ["certify"],
+    "study.environment": ["RestorationEnv"],
+    "study.evaluate": ["evaluate"],
+    "study.online_audit": ["audit_rule"],
+}
+
+if not TYPE_CHECKING:  # a type checker should still catch a misspelt name
+
+    def __getattr__(name: str) -> object:
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(importlib.import_module(f"trnrp.{module}"), name)
+        raise AttributeError(f"module 'trnrp' has no attribute '{name}'")
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -69,4 +69,4 @@ def test_intervals_cover_the_truth_about_95_times_in_100():
 def test_the_interval_of_a_rare_excess_still_covers(share):
     rng = np.random.default_rng(1)
     excesses = rng.exponential(size=(2000, 200)) * (rng.random((2000, 200)) < share)
-    assert coverage((excess_figure(row, 0.0 if row.any() else 1.0) for row in excesses), share) > 0.93
+    assert coverage((excess_figure(row, unseen=1.0) for row in excesses), share) > 0.93

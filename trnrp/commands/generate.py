@@ -15,7 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=options.whole_number,
         default=0,
         metavar="K",
-        help="move K nodes to their grandparents",
+        help="move K nodes to their grandparents, or as many as can move without crossing a line",
     )
     parser.add_argument(
         "--max-degree", type=options.count, default=3, metavar="D", help="most lines at a node (default: 3)"

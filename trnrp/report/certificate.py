@@ -46,7 +46,7 @@ def _print_costs(certificate: Certificate) -> None:
         say("Optimum: the cost of the best policy, which finds the faults as it goes.")
     else:
         say(
-            "The optimum lies between the bound and the best policy, so each true gap is at most the one here."
+            "The optimum lies between the bound and the best policy, so true gaps are at most these."
         )
 
 

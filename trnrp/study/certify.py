@@ -104,4 +104,4 @@ def _default_policies(start: State) -> list[str]:
     size = len(start.stops)
     planner, *baselines = default_policies(start.instance)
     trained = ["snrr"] if size <= _SNRR_NODES else ["sa3"] if size <= _SA3_NODES else []
-    return [planner, *trained, *baselines]
+    return [planner, *([] if start.done else trained), *baselines]

@@ -1,4 +1,7 @@
-"""A policy's cost and gap, from the best evidence there is."""
+"""A policy's cost and gap, from the best evidence there is.
+
+A mistake too rare to show in the sample is allowed for, as one that costs as much as storms differ.
+"""
 
 from trnrp.runtime.arrays import Floats
 from trnrp.study.certificate import Verdict
@@ -15,8 +18,7 @@ def against_optimum(
     if exact is not None:
         return Verdict(name, Figure(exact), _exact_gap(exact, optimum), "optimum")
     assert regrets is not None
-    # Where no storm shows a mistake, an unseen one is taken to cost as much as storms differ.
-    excess = excess_figure(regrets, unseen=0.0 if regrets.max() > _ROUNDING * optimum else float(costs.std()))
+    excess = excess_figure(regrets, unseen=float(costs.std()))
     return Verdict(name, excess.scaled(1, optimum), _as_percent(excess, optimum), "optimum")
 
 
@@ -28,7 +30,7 @@ def against_bound(name: str, hindsight: Hindsight, costs: Floats, exact: float |
     excesses = (costs - bounds).clip(min=0)
     # The delta method: the gap is a ratio of means, and its denominator is sampled too.
     noise = excesses - bounds * (excesses.mean() / scale if scale else 0.0)
-    excess = excess_figure(excesses, 0.0 if excesses.max() > _ROUNDING * scale else float(costs.std()), noise)
+    excess = excess_figure(excesses, float(costs.std()), noise)
     return Verdict(name, cost, _as_percent(excess, scale), "hindsight_bound")
 
 
