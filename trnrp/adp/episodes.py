@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 from trnrp.adp.problem import HIDDEN, KNOWN_FAULT, SERVED, VISITED, Problem
 from trnrp.adp.table import Entries, find
-from trnrp.model.kernels import compiled_travel_time
 from trnrp.pruning import ancestor_comes_first
 from trnrp.runtime.arrays import Bytes, Floats, Ints
 from trnrp.runtime.jit import kernel
@@ -21,7 +20,7 @@ START_KEY = np.uint64(1)  # of the state before the first stop, which shares its
 
 _OPTION = np.dtype(
     [
-        ("stop", np.int64),
+        ("stop", np.uint32),
         ("released", np.float64),  # by the jobs before it in the estimate's order
         ("waited", np.float64),  # for those jobs
         ("cost", np.float64),
@@ -36,10 +35,14 @@ _comes_first = kernel(ancestor_comes_first)
 
 
 class Scratch(NamedTuple):
+    """Node numbers are unsigned, which spares numba a test for negative indices."""
+
     status: Bytes
-    dark: Ints  # in the estimate's order; nodes that gained service are dropped at the next decision
+    dark: NDArray[
+        np.uint32
+    ]  # in the estimate's order; nodes that gained service are dropped at the next decision
     nearest: Floats  # the least travel time to an uncleared node at or above each
-    top: Ints  # the known fault at or above each
+    top: NDArray[np.uint32]  # the known fault at or above each
     options: NDArray[np.void]
     steps: NDArray[np.void]
 
@@ -53,9 +56,9 @@ class Learning(NamedTuple):
 def make_scratch(size: int) -> Scratch:
     return Scratch(
         np.zeros(size, np.uint8),
-        np.zeros(size, np.int64),
+        np.zeros(size, np.uint32),
         np.full(size + 1, np.inf),
-        np.zeros(size + 1, np.int64),
+        np.zeros(size, np.uint32),
         np.zeros(size, _OPTION),
         np.zeros(size + 1, _STEP),
     )
@@ -82,11 +85,13 @@ def play(
         storm = _mix(_mix(np.uint64(seed)) + np.uint64(tally[0]))
         key, faults = np.uint64(0), 0
         for node in range(size):
-            status[node] = KNOWN_FAULT if nodes[node]["parent"] == size else HIDDEN
-            faults += status[node] == KNOWN_FAULT
+            status[node] = HIDDEN
+            if nodes[node]["parent"] == size:
+                _reveal(nodes, scratch, node)
+                faults += 1
             key += nodes[node]["code"][status[node]]
             scratch.dark[node] = problem.order[node]
-        location, listed, step, estimate = size, size, np.int64(0), 0.0
+        location, listed, step, estimate = size, size, 0, 0.0
         start = slots[find(slots, START_KEY)]
         steps[0]["key"], steps[0]["value"], visits = START_KEY, start["value"], start["visits"]
         while faults > 0:
@@ -112,7 +117,7 @@ def play(
             node = location + 1
             while node < nodes[location]["end"]:
                 if status[node] == HIDDEN and _uniform(storm, node) < nodes[node]["probability"]:
-                    key += _mark(nodes, status, node, KNOWN_FAULT)
+                    key += _reveal(nodes, scratch, node)
                     faults += 1
                     node = nodes[node]["end"]
                 else:
@@ -137,12 +142,12 @@ def decide(
     for at in range(len(marked)):
         if at < faults:
             for node in range(marked[at], nodes[marked[at]]["end"]):
-                status[node] = HIDDEN
+                status[node], scratch.top[node] = HIDDEN, marked[at]
         status[marked[at]] = KNOWN_FAULT if at < faults else VISITED
     key = np.uint64(0)
     for node in range(len(nodes)):
         key += nodes[node]["code"][status[node]]
-    choice = _weigh(problem, scratch, slots, location, key, len(nodes), np.bool_(False))[2]
+    choice = _weigh(problem, scratch, slots, location, key, len(nodes), False)[2]
     return int(scratch.options[choice]["stop"])
 
 
@@ -162,23 +167,23 @@ def _weigh(
     over, and if no option has an entry the estimate alone decides.
     """
     nodes, status, nearest, options = problem.nodes, scratch.status, scratch.nearest, scratch.options
+    times = problem.times[location]
     kept = count = 0
-    customers = released = waited = saved = 0.0
+    released = waited = saved = 0.0
     for at in range(listed):  # without branches, which would be mispredicted
         stop = scratch.dark[at]
-        node, kind, time = nodes[stop], status[stop], _time(problem, location, stop)
+        node, kind, time = nodes[stop], status[stop], times[stop]
         above = nearest[node["parent"]]
         nearest[stop] = min(above, time if kind < VISITED else np.inf)
-        scratch.top[stop] = stop if kind == KNOWN_FAULT else scratch.top[node["parent"]]
-        scratch.dark[kept] = stop
+        scratch.dark[np.uint32(kept)] = stop
         kept += kind != SERVED
-        option = options[count]
+        option = options[np.uint32(count)]
         option["stop"], option["released"], option["waited"] = stop, released, waited
         count += (kind == KNOWN_FAULT) | ((kind == HIDDEN) & ~_comes_first(problem.rule, above, time))
-        customers += node["customers"] * (kind != SERVED)
         saved += node["duration"][kind] * released
         waited += node["duration"][kind]
         released += node["release"][kind]
+    customers = released  # every dark customer is released by exactly one job
     estimate = customers * waited - saved
     best, least = -1, np.inf
     for at in range(count):
@@ -186,9 +191,9 @@ def _weigh(
         stop = option["stop"]
         node, kind = nodes[stop], status[stop]
         entry = slots[find(slots, key + node["move"][kind])]
-        option["cost"] = (_time(problem, location, stop) + node["repair"][kind]) * customers
+        option["cost"] = (times[stop] + node["repair"][kind]) * customers
         sooner = node["release"][kind] * option["waited"]
-        way_back = problem.estimated * (_time(problem, stop, scratch.top[stop]) - problem.leg) * customers
+        way_back = problem.estimated * (problem.times[stop, scratch.top[stop]] - problem.leg) * customers
         option["estimate"] = (
             estimate
             - node["duration"][kind] * (customers - option["released"])
@@ -196,8 +201,9 @@ def _weigh(
         )
         option["value"], option["visits"] = entry["value"], entry["visits"]
         total = option["cost"] + option["estimate"] + option["value"]
-        if (total < least) & (learn | (entry["visits"] > 0)):
-            best, least = at, total
+        total = total if learn | (entry["visits"] > 0) else np.inf
+        best += (at - best) * (total < least)
+        least = min(least, total)
     if best < 0:
         for at in range(count):
             option = options[at]
@@ -207,7 +213,7 @@ def _weigh(
     return kept, count, best
 
 
-@kernel(_nrt=False)
+@kernel(_nrt=False, forceinline=True)
 def _update(slots: Entries, steps: NDArray[np.void], last: int, learning: Learning) -> int:
     """Smooth each post-decision state of the episode, last first. Returns the number of new entries.
 
@@ -228,10 +234,10 @@ def _update(slots: Entries, steps: NDArray[np.void], last: int, learning: Learni
 
 
 @kernel(_nrt=False, forceinline=True)
-def _time(problem: Problem, origin: int, destination: int) -> float:
-    if len(problem.times):
-        return float(problem.times[origin, destination])
-    return compiled_travel_time(problem.geometry, origin, destination)
+def _reveal(nodes: NDArray[np.void], scratch: Scratch, fault: int) -> np.uint64:
+    for node in range(fault, nodes[fault]["end"]):
+        scratch.top[np.uint32(node)] = fault
+    return _mark(nodes, scratch.status, fault, KNOWN_FAULT)
 
 
 @kernel(_nrt=False)

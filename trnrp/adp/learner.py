@@ -19,7 +19,7 @@ from trnrp.pruning import rule_code
 from trnrp.runtime.arrays import Ints
 
 _FREQUENT_SHARE = 0.75
-_WORK_A_CALL = 20_000_000  # nodes looked at, at worst; keeps Ctrl-C and the time limit prompt
+_WORK_A_CALL = 3_000_000  # nodes looked at, at worst; keeps Ctrl-C and the time limit prompt
 _TABLES_HELD = 3  # the current one, the best, and a copy on its way to replace the best or to a file
 
 
@@ -73,13 +73,11 @@ class Learner:
         self._play(True, self.tally, until)
 
     def make_room(self, memory_limit: int) -> bool:
-        """Grow the table if the next episode needs it. False if that would pass the limit."""
+        """Grow the table as far as it needs and the limit allows. False if the next episode may not fit."""
         needed = self.states + self.forest.size + 1
-        if 2 * needed > len(self.slots):
-            if _TABLES_HELD * capacity_for(needed) * ENTRY.itemsize > memory_limit:
-                return False
+        if len(self.slots) < capacity_for(needed) <= memory_limit // (_TABLES_HELD * ENTRY.itemsize):
             self.slots = spread(self.slots, capacity_for(needed))
-        return True
+        return 2 * needed <= len(self.slots)
 
     def measure(self, may_go_on: Callable[[], bool]) -> CurvePoint | None:
         """The curve's point for the table as it stands, unless `may_go_on` cuts the validation short."""

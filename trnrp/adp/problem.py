@@ -12,18 +12,16 @@ from numpy.typing import NDArray
 
 from trnrp.adp.estimate import as_jobs
 from trnrp.model.forest import Forest
-from trnrp.model.travel import Geometry
 from trnrp.runtime.arrays import Floats, Ints
 
 HIDDEN, KNOWN_FAULT, VISITED, SERVED = range(4)
-_MOST_TABULATED_NODES = 2_000
+_ROWS_AT_ONCE = 128
 
 NODE = np.dtype(
     [
-        ("parent", np.int64),  # m at a root
-        ("end", np.int64),
+        ("parent", np.uint32),  # m at a root
+        ("end", np.uint32),
         ("probability", np.float64),
-        ("customers", np.float64),
         # The rest have an entry for each status.
         ("repair", np.float64, 4),  # expected repair time
         ("duration", np.float64, 4),  # expected, for the estimate
@@ -37,8 +35,7 @@ NODE = np.dtype(
 class Problem(NamedTuple):
     nodes: NDArray[np.void]
     order: Ints  # of the estimate; parents first
-    times: Floats  # (m + 1) × (m + 1), or empty where that would be too large
-    geometry: Geometry
+    times: Floats  # (m + 1) × (m + 1), the depot last
     rule: int
     estimated: bool  # if not, the estimate is 0 in every state
     leg: float  # of the estimate
@@ -47,22 +44,24 @@ class Problem(NamedTuple):
 def make_problem(forest: Forest, groups: Ints, rule: int, estimated: bool) -> Problem:
     nodes = np.zeros(forest.size, NODE)
     nodes["parent"] = np.where(forest.parent < 0, forest.size, forest.parent)
-    nodes["end"], nodes["probability"], nodes["customers"] = forest.end, forest.probability, forest.customers
+    nodes["end"], nodes["probability"] = forest.end, forest.probability
+    order, duration, release, leg = as_jobs(forest)
     chance = np.zeros((forest.size, 4))
     chance[:, HIDDEN], chance[:, KNOWN_FAULT] = forest.probability, 1.0
     nodes["repair"] = chance * forest.repair_time[:, None]
-    order, leg = np.arange(forest.size), 0.0
-    if estimated:
-        order, duration, release, leg = as_jobs(forest)
-        nodes["duration"] = chance * duration[:, None]
-        chance[:, VISITED] = forest.probability  # its customers still wait for the faults above
-        nodes["release"] = chance * release[:, None]
+    nodes["duration"] = chance * duration[:, None] * estimated
+    chance[:, VISITED] = forest.probability  # its customers still wait for the faults above
+    nodes["release"] = chance * release[:, None]
     *codes, location = (_words(row, forest.size)[members] for row, members in enumerate(groups))
     nodes["code"] = np.column_stack(codes)
     nodes["move"][:, HIDDEN] = location + codes[VISITED] - codes[HIDDEN]
     nodes["move"][:, KNOWN_FAULT] = location + codes[SERVED] - codes[KNOWN_FAULT]
-    times = forest.travel_matrix() if forest.size <= _MOST_TABULATED_NODES else np.empty((0, 0))
-    return Problem(nodes, order, np.ascontiguousarray(times), forest.geometry, rule, estimated, leg)
+    places = np.arange(forest.size + 1)
+    times = np.empty((len(places), len(places)))
+    for first in range(0, len(places), _ROWS_AT_ONCE):
+        rows = slice(first, first + _ROWS_AT_ONCE)
+        times[rows] = forest.geometry.times(places[rows], places)
+    return Problem(nodes, order, times, rule, estimated, leg)
 
 
 def _words(row: int, count: int) -> NDArray[np.uint64]:

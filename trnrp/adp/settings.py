@@ -115,11 +115,11 @@ def preset_recipe(preset: str, method: str, seed: int, forest: Forest) -> Recipe
         paper,
         step_size=step_size,
         exploration=exploration,
-        trace=0.5,
+        trace=0.9,
         estimate=True,
         keep_best=True,
         batch=batch,
-        validation_storms=min(max(batch // 8, 40), _tuned_episodes(forest)),
+        validation_storms=min(max(batch // 10, 40), _tuned_episodes(forest)),
     )
 
 
@@ -131,9 +131,14 @@ def preset_ending(preset: str, settings: Settings, forest: Forest) -> tuple[Stop
 
 
 def _tuned_schedules(method: str, size: int) -> tuple[Schedule, Schedule]:
-    if method in ("nrr", "snrr"):
-        return Schedule(1, 20), Schedule(1, 20, floor=0.02)
-    return Schedule(0.3, 20), Schedule(0.5, 5)
+    if method in (
+        "nrr",
+        "snrr",
+    ):  # the estimate can be too high, so a stop that looks bad must be tried again
+        return Schedule(1, 2), Schedule(min(0.3, 6 / size), power=0)
+    # In a long episode a sample is noisier, and random stops spoil more of it.
+    calm = min(1.0, 50 / size)
+    return Schedule(0.3 * calm, 20), Schedule(0.5 * calm**2, 50 * calm)
 
 
 def _tuned_episodes(forest: Forest) -> int:

@@ -10,10 +10,12 @@ Entries = NDArray[np.void]
 """A slot with no visits is free, and its value is 0."""
 
 _ENTRIES_A_CALL = 2**20
+_SPARSE_SLOTS = 2**18
 
 
 def capacity_for(count: int) -> int:
-    return 1 << (2 * count + 1).bit_length()
+    """A small table is kept sparse, so that a search seldom needs a second slot."""
+    return 1 << max(2 * count + 1, min(8 * count, _SPARSE_SLOTS - 1)).bit_length()
 
 
 def filled(slots: Entries) -> Entries:

@@ -1,7 +1,6 @@
 """Training a lookup table on post-decision states: NRR, sNRR and the aggregations, in one loop."""
 
 import copy
-import math
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from trnrp.runtime.errors import InputError, did_you_mean
 from trnrp.runtime.files import PathLike, check_writable
 from trnrp.runtime.limits import Deadline, Progress, available_memory, no_progress
 
-MAX_DARK_NODES = 10_000  # an episode looks at every dark node at every stop
+MAX_DARK_NODES = 10_000  # the travel times among them take 800 MB
 _SECONDS_TO_FIRST_CHECKPOINT, _SECONDS_BETWEEN_CHECKPOINTS = 1.0, 30.0
 
 
@@ -116,7 +115,7 @@ class _Run:
     ) -> None:
         self.learner, self.deadline, self.checkpoint, self.progress = learner, deadline, checkpoint, progress
         self._next_save = _SECONDS_TO_FIRST_CHECKPOINT
-        self._validation_seconds = math.inf
+        self._validation_seconds = 0.0
 
     def advance(self, goal: int, stopping: StoppingRule | None, memory: int) -> str | None:
         """Learn until `goal` episodes are played, or else return what ended it."""
@@ -127,7 +126,7 @@ class _Run:
                 if (point := learner.measure(lambda: not deadline.passed)) is None:
                     return "time limit"
                 learner.end_batch(point)
-                self._validation_seconds = min(self._validation_seconds, deadline.elapsed - began)
+                self._validation_seconds = deadline.elapsed - began
             curve = learner.mark.curve
             if stopping and 0 < learner.episodes == curve[-1].episodes and (reason := stopping(curve)):
                 return str(reason)

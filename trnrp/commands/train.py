@@ -87,8 +87,13 @@ def run(args: argparse.Namespace) -> int:
     say(f"{args.method} on {instance.name}: {training.episodes:,} episodes, {training.states:,} states.")
     say(f"Stop reason: {training.stop_reason}.")
     if earlier and earlier.episodes == training.episodes:
-        say("The table had come that far already. To train it further, raise the limit that stopped it.")
-    for point in training.curve:
+        say("The table had come that far already, so no episode was added.")
+    if training.policy_episodes == 0:
+        say(
+            "No trained table has done better than the empty one yet, so the policy has learnt nothing.",
+            "yellow",
+        )
+    for point in training.curve[1:]:
         if point.episodes == training.policy_episodes:
             unit = f" {instance.units.cost}" if instance.units.cost else ""
             say(

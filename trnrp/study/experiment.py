@@ -50,8 +50,8 @@ def run_experiment(
     if missing:
         progress(0.0)
         with Workers(jobs, scheduler) as workers:
-            if scheduler is None and workers.count > 1:  # compile here once, not in every worker
-                _attempt(_SMALL_CELL, replace(protocol, episodes=1, scenarios=2), own, 1)
+            if scheduler is None and workers.count > 1:
+                _compile(protocol)
             for at_most, alike in groupby(
                 missing, lambda cell: _jobs_that_fit(cell, protocol, workers.count)
             ):
@@ -80,6 +80,12 @@ def _with_own_policies(protocol: Protocol) -> tuple[Protocol, dict[str, Policy]]
                 f"Choose from {', '.join(_BUILT_IN)} and FILE.py:CLASS."
             )
     return replace(protocol, policies=names or None, policy_file_hashes=tuple(hashes)), own
+
+
+def _compile(protocol: Protocol) -> None:
+    """Here once, instead of in every worker."""
+    built_in = tuple(name for name in protocol.policies_at(_SMALL_CELL.nodes) if name in _BUILT_IN)
+    run_cell(_SMALL_CELL, replace(protocol, policies=built_in or ("ps",), episodes=1, scenarios=2), {})
 
 
 def _jobs_that_fit(cell: Cell, protocol: Protocol, jobs: int) -> int:

@@ -76,7 +76,8 @@ def mean_gap(results: Sequence[CellResult], policy: str, references: Sequence[st
 def _storm_gaps(result: CellResult, policy: str, reference: str) -> Floats:
     """A number for each storm, whose mean is the gap and whose spread is that of the gap's estimate."""
     if reference == "optimum":
-        return 100 * np.array(result.policies[policy].regrets) / (result.optimum or 1.0)
+        regrets: Floats = np.array(result.policies[policy].regrets)
+        return 100 * regrets / (result.optimum or 1.0)
     costs, others = (np.array(result.policies[name].costs) for name in (policy, reference))
     scale = float(others.mean()) or 1.0
     gap = float((costs - others).mean()) / scale
