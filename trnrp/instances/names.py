@@ -13,11 +13,11 @@ class Names:
     """Ids, found exactly or, where only one fits, despite letter case and a spreadsheet's 7 for 007."""
 
     def __init__(self, ids: Iterable[str]) -> None:
-        self._ids = dict.fromkeys(ids)
+        self.ids = dict.fromkeys(ids)
         self._told = False
 
     def find(self, name: str) -> str | None:
-        if name in self._ids:
+        if name in self.ids:
             return name
         found = self._by_loose_form.get(_loose(name))
         if found is not None and not self._told:
@@ -26,12 +26,12 @@ class Names:
         return found
 
     def hint(self, name: str, but: str | None = None) -> str:
-        return did_you_mean(name[:100], (known for known in self._ids if known != but))
+        return did_you_mean(name[:100], (known for known in self.ids if known != but))
 
     @cached_property
     def _by_loose_form(self) -> dict[str, str | None]:
         forms: dict[str, str | None] = {}
-        for name in self._ids:
+        for name in self.ids:
             form = _loose(name)
             forms[form] = None if form in forms else name
         return forms

@@ -21,6 +21,7 @@ from trnrp.runtime.files import PathLike
 _DARK = "dark,out,off,outage,dead,down,de-energized,de-energised,deenergized,no power,power off,offline"
 _LIVE = "live,on,ok,energized,energised,served,up,in service,normal,restored,powered,power on,online"
 _IS_DARK = dict.fromkeys([*_DARK.split(","), "out of service"], True) | dict.fromkeys(_LIVE.split(","), False)
+_TWO_ANSWERS = ({"0", "1"}, {"yes", "no"}, {"y", "n"}, {"true", "false"})
 _HEADERS = {
     "id": f"{ID['id']} ids nodes buses darknodes darknode darkids darkid outages meter meterid",
     **STATUS,
@@ -90,12 +91,17 @@ def read_statuses(table: Table) -> list[bool | None]:
     return table.flags("status", _IS_DARK, advice)
 
 
+def speaks_of_supply(table: Table) -> bool:
+    """A "status" column may instead hold "existing" or "planned"."""
+    return any(text.casefold() in _IS_DARK or text.casefold() in YES_OR_NO for text in table.texts("status"))
+
+
 def _read_reports(path: PathLike, names: Names) -> list[tuple[str, str, bool]]:
     """Where each report is in the file, the name in it, and whether it says dark."""
     if is_workbook(path):
         sheets = read_sheets(path, Dialect())
     else:
-        text = read_text(path)
+        text = read_text(path, expected=names.ids)
         if re.match(r'\s*(\[\s*["\d\]]|\{)', text):
             return [(str(path), name, True) for name in _json_list(text, path)]
         lines = ["" if _is_comment(line, names) else line for line in text.split("\n")]
@@ -131,6 +137,11 @@ def _as_table(sheets: list[Sheet], names: Names) -> Table | None:
         if _all_statuses(table.rows, column.position):
             table.columns["status"] = column
             return table
+        if {row.cell(column.position).casefold() for row in table.rows} in _TWO_ANSWERS:
+            raise InputError(
+                f'{table.place}: the column "{column.header}" may say which nodes are dark. If so, name '
+                'it "dark" or "live"; if not, remove it.'
+            )
     if table.unused:
         assume(f"{table.place} has no status column, so every node in it is taken to be dark.")
     return table

@@ -11,25 +11,31 @@ from pathlib import Path
 from typing import Any
 
 _DEFINED_TWICE = 266
-_PASSED_OVER = re.compile(r'Unknown parameter "([^"]+)"|\.(\w+): \w+ object "[^"]*" not found')
+_CULPRIT = re.compile(r'Unknown parameter "([^"]+)"|\.([\w%]+): ')
+_ESSENTIAL = re.compile(r"bus|wdg|windings|xfmrcode|like|length|units|enabled|kw$|numcust|.*obj|action|state")
+_CONDUCTORS = ("linegeometry.", "linespacing.", "wiredata.", "cndata.", "tsdata.")
 
 
 def run_command(dss: Any, verb: str, target: str, words: list[list[str]], dropped: list[str]) -> None:
-    """A property that this OpenDSS does not know, or that names a missing object, is dropped and listed."""
+    """A property that this OpenDSS refuses is dropped and listed, unless the network's shape rests on it."""
     while True:
         properties = (f"{name}={value}" if name else value for name, value in words if value)
         try:
             dss.Text.Command(" ".join([verb, f'"{target}"' if target else "", *properties]))
             return
         except dss.DSSException as error:
-            found = _PASSED_OVER.search(error.args[1])
+            number, message = error.args
+            found = _CULPRIT.search(message)
             culprit = (found[1] or found[2]).lower() if found else ""
             named = [name for name, _ in words if name and culprit.startswith(name)]
-            if named:
+            if named and not _ESSENTIAL.match(culprit):
                 words = [word for word in words if word[0] != max(named, key=len)]
-                if not target.startswith(("fuse.", "relay.", "recloser.")) or culprit.endswith("obj"):
-                    dropped.append(error.args[1].splitlines()[0])
-            elif error.args[0] != _DEFINED_TWICE or verb != "new":
+                if "TCC_Curve" not in message:  # curves are never passed on, so none is ever found
+                    dropped.append(message.splitlines()[0])
+            elif target.startswith(_CONDUCTORS):
+                dropped.append(message.splitlines()[0])
+                return
+            elif number != _DEFINED_TWICE or verb != "new":
                 raise
             if verb == "new":
                 verb, target = "edit", "vsource.source" if target.startswith("circuit.") else target

@@ -116,7 +116,7 @@ class _Reader:
             )
         self._open_files.append(path.resolve())
         self._folder, in_comment = path.parent, False
-        lines = read_text(path, self._encoding).split("\n")
+        lines = read_text(path, self._encoding, must_be_sure=False).split("\n")
         self._lines += len(lines) + 50  # opening a file counts too, which bounds a web of tiny redirects
         if self._lines > MAX_LINES:
             raise InputError(f"{path}: takes the model past the limit of {MAX_LINES:,} lines.")

@@ -26,7 +26,9 @@ def read_graphml(path: PathLike, settings: ImportSettings) -> Network:
     nodes = node_table(path, graph, NODES, settings)
     edges = edge_table(path, graph, EDGES, settings)
     network = with_edges(nodes, edges, settings)
-    nodes.tell_unused()
+    nodes.tell_columns()
+    if "trnrp" in graph.graph:
+        assume("The graph's own depot, travel and outage are not used. `from_networkx` keeps them.")
     if not network.sources and not settings.sources and graph.is_directed():
         network.sources = [
             name for name, node in zip(network.buses, graph, strict=True) if _is_top(graph, node)

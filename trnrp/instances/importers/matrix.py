@@ -24,6 +24,8 @@ def read_matrix(path: PathLike, ids: list[str], depot: str | None, settings: Imp
     sheet = max(read_sheets(path, settings.dialect), key=lambda sheet: len(sheet.rows))
     names = Names([*ids, *(["depot"] if "depot" not in map(str.casefold, ids) else [])])
     header = next((row for row in sheet.rows[:50] if _is_header(row, names, len(ids))), None)
+    if len(sheet.rows) == len(sheet.rows[0].cells) + 1 and all(map(names.find, sheet.rows[0].cells)):
+        header = sheet.rows[0]
     unit = None
     if header is None:
         rows, columns = _bare(sheet, ids)

@@ -35,7 +35,8 @@ def read_opendss(path: PathLike, settings: ImportSettings) -> Network:
         assume(f"These commands of the model are not run: {some(sorted(script.skipped), 20)}.")
     if dropped := found["dropped"]:
         assume(
-            f"Passed over, as OpenDSS does not know them: {counted(len(dropped), 'setting')}, such as: "
+            "Passed over, as OpenDSS refuses them and they do not shape the network: "
+            f"{counted(len(dropped), 'setting')}, such as: "
             f"{dropped[0]}"
         )
 
@@ -51,6 +52,9 @@ def read_opendss(path: PathLike, settings: ImportSettings) -> Network:
                 network.branches.append(Branch(hub, bus, name, lengths.get(name, 0.0), bus in live))
     for bus, customers, kw in found["loads"]:
         network.buses.setdefault(bus, Bus()).add_load(customers, kw if math.isfinite(kw) else 0.0)
+    # Every circuit has a source of its own, even where the model feeds the network from others.
+    wired = {end for branch in network.branches for end in (branch.start, branch.end)}
+    network.sources = [source for source in network.sources if source in wired] or network.sources
     if settings.coordinates is None:
         _place(network, script, settings, Path(path).parent)
     return network
@@ -96,6 +100,8 @@ def _lengths(
             written = script.line_units.get(name.lower().partition(".")[2], "")
             units[name] = _UNIT_CODES[unit] or (written if written in _KILOMETRES else _UNIT_CODES[code_unit])
     stated = Counter(filter(None, units.values()))
+    if stated:  # 1 is the length of a jumper that was given none
+        units = {name: unit for name, unit in units.items() if unit or lines[name][0] != 1}
     unstated = [name for name, unit in units.items() if not unit]
     if fallback is None and stated and unstated:
         fallback = stated.most_common(1)[0][0]

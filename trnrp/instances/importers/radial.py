@@ -33,6 +33,11 @@ def make_radial(network: Network, break_loops: bool) -> Radial:
             if other not in parent:
                 parent[other], feed[other] = bus, branch
                 queue.append(other)
+    if merged and not feed:
+        raise InputError(
+            f"nothing is connected to the source {some(queue)}. Close its switch, or name the true "
+            "source with --source."
+        )
     cut = [b for b in merged if b.start in parent and feed.get(b.start) is not b and feed.get(b.end) is not b]
     if cut and not break_loops:
         raise InputError(

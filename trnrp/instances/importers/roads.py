@@ -80,7 +80,7 @@ def read_roads(
 
 def _from_table(path: PathLike, settings: ImportSettings) -> _RoadMap:
     table = require_table(read_sheets(path, settings.dialect), ROADS, ["from", "to"], settings.dialect)
-    table.tell_unused()
+    table.tell_columns()
     if "oneway" not in table:
         assume(f'{path} has no "oneway" column, so every road runs both ways.')
     return _RoadMap(table, {}, None, [not one_way for one_way in table.flags("oneway")])

@@ -7,7 +7,7 @@ from trnrp.instances.assumptions import assume, counted, some
 from trnrp.instances.importers.network import Branch, Bus, Network
 from trnrp.instances.importers.settings import ImportSettings
 from trnrp.instances.names import Names
-from trnrp.instances.outage import read_statuses
+from trnrp.instances.outage import read_statuses, speaks_of_supply
 from trnrp.instances.tables.headers import EDGES, ID, KILOMETRES, KILOWATTS, MINUTES, NODES, POSITION
 from trnrp.instances.tables.sheets import Dialect, Row, Sheet, is_workbook, read_sheets, split_text
 from trnrp.instances.tables.table import YES_OR_NO, Column, Table, find_table, require_table
@@ -52,12 +52,12 @@ def read_tables(path: PathLike, settings: ImportSettings) -> Network:
             sheets, NODES, ["id"], dialect, chosen
         )
         network = with_edges(nodes, edges, settings)
-        edges.tell_unused()
+        edges.tell_columns()
         for field, header in chosen.items():
             if header and field in EDGES and field not in NODES and field not in edges:
                 raise InputError(f'{edges.place}: has no column "{header}", which --column names.')
     if nodes is not None:
-        nodes.tell_unused()
+        nodes.tell_columns()
         for field, header in chosen.items():
             if header and field in NODES and field not in EDGES and field not in nodes:
                 raise InputError(f'{nodes.place}: has no column "{header}", which --column names.')
@@ -67,7 +67,7 @@ def read_tables(path: PathLike, settings: ImportSettings) -> Network:
 def with_edges(nodes: Table | None, edges: Table, settings: ImportSettings) -> Network:
     """Without a node table, the nodes are those that the edges name."""
     ends = list(zip(edges.ids("from"), edges.ids("to"), strict=True))
-    network = _buses(nodes) if nodes else Network({name: Bus() for pair in ends for name in pair})
+    network = _buses(nodes, settings) if nodes else Network({name: Bus() for pair in ends for name in pair})
     lengths, network.lengths_in_km = read_lengths(edges, settings)
     switch = edges.flags("switch", _IS_CLOSED, 'Write open or closed, or name the column "closed" or "open".')
     states = zip(switch, edges.flags("closed"), edges.flags("open"), strict=True)
@@ -95,7 +95,8 @@ def read_positions(table: Table) -> tuple[list[tuple[float, float] | None], str 
             raise InputError(f'{table.place}: has the column "{table.columns[has].header}", but no {lacks}.')
     if across == "longitude" and "x" in table:
         assume(f"{table.place}: longitude and latitude are used, and not x and y.")
-    units = {table.unit(field, KILOMETRES | {"degrees": 1.0}) for field in (across, up)} - {None}
+    # Beside a coordinate there may be the name of a map grid instead of a unit.
+    units = {table.columns[field].unit for field in (across, up) if field in table} & {*KILOMETRES, "degrees"}
     if len(units) > 1:
         raise InputError(f"{table.place}: {across} and {up} are in different units. Use one for both.")
     positions: list[tuple[float, float] | None] = []
@@ -124,7 +125,10 @@ def read_coordinates(path: PathLike, dialect: Dialect) -> tuple[Positions, str |
         for across in ("longitude", "x"):
             if table := find_table([sheet], vocabulary, ["id", across], dialect):
                 return _by_id(table)
-    if not sheets[-1].rows:
+    rows = sheets[-1].rows
+    if len(rows) > 1 and all(re.fullmatch(r"\D+", rows[0].cell(position)) for position in (1, 2)):
+        assume(f"{path}: the columns {some(rows.pop(0).cells[:3])} are read as id, x and y.")
+    if not rows:
         raise InputError(f"{path}: is empty.")
     columns = {field: Column(position, field) for position, field in enumerate(("id", "x", "y"))}
     return _by_id(Table(sheets[-1], columns, Dialect(decimal=dialect.decimal or _usual_decimal(sheets[-1]))))
@@ -174,7 +178,7 @@ def place_buses(network: Network, path: PathLike, dialect: Dialect) -> None:
         bus.position = by_bus.get(name)
 
 
-def _buses(table: Table) -> Network:
+def _buses(table: Table, settings: ImportSettings) -> Network:
     ids, first_row = table.ids("id"), dict[str, int]()
     for row, name in enumerate(ids):
         if first_row.setdefault(name, row) != row:
@@ -183,10 +187,12 @@ def _buses(table: Table) -> Network:
                 f'{table.where(row)}: the id "{name}" is also in row {earlier}. Give each its own.'
             )
     positions, unit = read_positions(table)
+    if "status" in table and not speaks_of_supply(table):
+        table.set_aside("status")
     values = zip(
         positions,
         table.numbers("customers"),
-        table.numbers("kw", KILOWATTS),
+        _kilowatts(table, settings),
         table.numbers("fault_probability"),
         table.numbers("repair_time", MINUTES),
         read_statuses(table),
@@ -199,12 +205,23 @@ def _buses(table: Table) -> Network:
     return Network(buses, [], [name for name, yes in zip(ids, marked, strict=True) if yes], unit)
 
 
+def _kilowatts(table: Table, settings: ImportSettings) -> list[float | None]:
+    """A column such as "Load" may hold names or kVA, which matters only when it is to give the weights."""
+    try:
+        return table.numbers("kw", KILOWATTS)
+    except InputError:
+        if settings.weight == "kw" or (settings.weight is None and "customers" not in table):
+            raise
+        table.set_aside("kw")
+        return table.numbers("kw")
+
+
 def _with_parents(table: Table, settings: ImportSettings) -> Network:
     if settings.sources:
         raise InputError(
             f"{table.place}: has a parent column, so --source has no use. A source has no parent."
         )
-    network = _buses(table)
+    network = _buses(table, settings)
     lengths, network.lengths_in_km = read_lengths(table, settings)
     names, parents, network.sources = Names(network.buses), dict[str, str](), []
     for row, (name, written) in enumerate(

@@ -1,11 +1,12 @@
 """A sheet with its header found and its columns recognised."""
 
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from trnrp.instances.assumptions import assume, some
-from trnrp.instances.tables.headers import Vocabulary, fold, split_unit, unit_named
+from trnrp.instances.tables.headers import KILOWATTS, Vocabulary, fold, split_unit, unit_named
 from trnrp.instances.tables.numbers import NumberReader, StoredNumber
 from trnrp.instances.tables.sheets import Dialect, Row, Sheet
 from trnrp.runtime.errors import InputError
@@ -15,6 +16,7 @@ YES_OR_NO = {
     **dict.fromkeys(("0", "0.0", "false", "f", "no", "n"), False),
 }
 _NUMERIC = "x y longitude latitude customers kw fault_probability repair_time length time speed".split()  # noqa: SIM905
+_UNIT_IN_CELL = re.compile(r"(?<=\d)\s*([A-Za-z/]+)$")
 _TOTAL = re.compile(r"(grand )?totals?:?|sum:?|summe|gesamt", re.IGNORECASE)
 _MOST_ROWS_ABOVE_HEADER = 50
 
@@ -69,6 +71,10 @@ class Table:
         """None for an empty cell. `scales` converts from the unit that the header names."""
         unit = self.unit(field, scales) if scales else None
         scale = scales[unit] if scales and unit else 1.0
+        if field in self and re.search("thousand|000|^k$", self.columns[field].unit or "", re.IGNORECASE):
+            raise InputError(
+                f'{self.place}: "{self.columns[field].header}" is in thousands. Write the numbers in full.'
+            )
         is_probability = field == "fault_probability"
         percent = is_probability and field in self and self.columns[field].unit == "%"
         values: dict[tuple[type, str], float | None] = {(str, ""): None}
@@ -76,8 +82,11 @@ class Table:
         for row, text in enumerate(texts):
             if (type(text), text) in values:
                 continue
+            own = _UNIT_IN_CELL.search(text) if scales else None
+            own_scale = (scales or {}).get(unit_named(own[1]) or "") if own else None
+            own = own if own_scale else None
             try:
-                value = self._numbers.read(text, percent)
+                value = self._numbers.read(text[: own.start()] if own else text, percent)
             except InputError as error:
                 raise self.error(row, field, str(error)) from None
             if text.endswith("%") and not is_probability:
@@ -86,7 +95,7 @@ class Table:
                 raise self.error(row, field, f"is {text}. It must be from 0 to 1, or from 0% to 100%.")
             if value < 0 and field not in ("x", "y", "longitude", "latitude"):
                 raise self.error(row, field, f"is {text}. It cannot be negative.")
-            values[type(text), text] = value * scale
+            values[type(text), text] = value * (own_scale or scale)
         return [values[type(text), text] for text in texts]
 
     def unit(self, field: str, known: Mapping[str, float]) -> str | None:
@@ -100,13 +109,25 @@ class Table:
 
     def flags(self, field: str, words: Mapping[str, bool] = YES_OR_NO, advice: str = "") -> list[bool | None]:
         """None for an empty cell."""
-        found = [words.get(" ".join(text.casefold().split())) for text in self.texts(field)]
+        found = [words.get(_plain_word(text)) for text in self.texts(field)]
         for row, (text, flag) in enumerate(zip(self.texts(field), found, strict=True)):
             if text and flag is None:
                 raise self.error(row, field, f'is "{text}". {advice or "Write yes or no."}')
         return found
 
-    def tell_unused(self) -> None:
+    def set_aside(self, field: str) -> None:
+        """For a column whose header misled: it holds something else."""
+        self.unused = [*self.unused, self.columns.pop(field)]
+
+    def tell_columns(self) -> None:
+        """Say which headers were taken as synonyms, and which were not recognised."""
+        synonyms = [
+            f'"{column.header}" as {field}'
+            for field, column in self.columns.items()
+            if fold(field) not in (fold(column.header), split_unit(column.header)[0])
+        ]
+        if synonyms:
+            assume(f"{self.place}: read {', '.join(synonyms)}.")
         if self.unused:
             assume(f"{self.place}: these columns are not used: {some([c.header for c in self.unused], 12)}.")
 
@@ -168,6 +189,12 @@ def recognise_columns(
     return columns, [Column(at, cell) for at, cell in enumerate(header.cells) if cell and at not in used]
 
 
+def _plain_word(text: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().replace("_", " ").split()).removesuffix(
+        "."
+    )
+
+
 def _meanings(vocabulary: Vocabulary, chosen: Mapping[str, str] | None) -> dict[str, tuple[str, int]]:
     """For each folded header, its field and its rank among that field's synonyms."""
     meanings = {
@@ -184,6 +211,7 @@ def _recognise(row: Row, meanings: Mapping[str, tuple[str, int]]) -> list[tuple[
     matches = []
     for position, header in enumerate(row.cells[:1000]):
         name, unit = split_unit(header)
+        name = "kw" if name == "p" and unit in KILOWATTS else name  # active power, not a probability
         if meaning := meanings.get(fold(header)) or meanings.get(name):
             matches.append((*meaning, Column(position, header, unit)))
     return sorted(matches)
@@ -222,7 +250,10 @@ def _is_row_of_units(row: Row, columns: Mapping[str, Column]) -> bool:
     has_number = any(
         isinstance(cell, StoredNumber) or re.fullmatch(r"[-+.,\d\s]*\d[\s%]*", cell) for cell in cells
     )
-    return not has_number and any(map(unit_named, cells))
+    is_unnamed = not any(
+        fold(row.cell(columns[field].position)) for field in ("id", "from") if field in columns
+    )
+    return not has_number and (any(map(unit_named, cells)) or (is_unnamed and any(cells)))
 
 
 def _is_total(row: Row, columns: Mapping[str, Column]) -> bool:
