@@ -30,10 +30,10 @@ TIMED = [(123, 0.5, 2), (5000, 0.02, 5), (5000, 0.5, 5)]
 # Nodes, fault probability, policy, and the seconds spent on true storms.
 COVERED = [
     (20, 0.5, "optimal", 2),
-    (30, 0.5, "planner", 5),
-    (123, 0.2, "planner", 12),
-    (5000, 0.02, "greedy", 4),
-    (5000, 0.005, "planner", 20),
+    (30, 0.5, "planner", 3),
+    (123, 0.5, "planner", 8),
+    (5000, 0.02, "planner", 10),
+    (5000, 0.5, "planner", 12),
 ]
 
 

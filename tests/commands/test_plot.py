@@ -39,7 +39,7 @@ def test_the_name_decides_the_format(cli, tmp_path, name, opening):
 def test_a_route_is_numbered_and_costed(cli, drawn):
     save_instance(three_nodes(), "three.json")
     assert cli("plot", "three.json", "--policy", "ps", "--faults", "all", "--out", "a.png").status == 0
-    assert {"1", "2", "3", "3 stops; cost in this storm 100"} <= set(texts(drawn[0]))
+    assert {"1", "2", "3", "3 stops; final cost 100"} <= set(texts(drawn[0]))
 
 
 def test_a_part_of_a_route_shows_what_was_known_then(cli, drawn):

@@ -14,13 +14,13 @@ from trnrp.runtime.errors import InputError, did_you_mean
 
 _HELP = (
     ("next", "where the crew should go, and why"),
-    ("record ID", "it repaired ID, and nothing below stayed dark that could come back"),
-    ("record ID --still-dark A,B", "it repaired ID, and A, B and all below them stayed dark"),
+    ("record ID", "it repaired ID"),
+    ("record ID --still-dark A,B", "it repaired ID; A, B and all below stayed dark"),
     ("record ID --no-fault", "it found nothing at ID"),
     ("record --new-outage A,B", "A and B have gone dark"),
-    ("record ... --elapsed T", "the real time since the crew finished its last stop"),
+    ("record ... --elapsed T", "the real time since its last stop ended"),
     ("undo", "take back the last entry"),
-    ("status [--report FILE.html]", "who is dark, the cost so far, and when each area should be back"),
+    ("status [--report FILE.html]", "the cost so far, and restoration times"),
     ("quit", "leave; every entry is already saved"),
 )
 _ACTIONS = ("next", "record", "undo", "status")

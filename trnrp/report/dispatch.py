@@ -118,7 +118,7 @@ def forecast_basis(status: Status) -> str:
         return basis
     return (
         f"{basis} That stands in for {status.policy}, which is too slow here for the time limit, so the "
-        "90% times may hold less often than that. A longer --time-limit lets the policy itself play."
+        "times are only a rough guide. A longer --time-limit lets the policy itself play."
     )
 
 

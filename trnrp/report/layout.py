@@ -10,7 +10,7 @@ from trnrp.model.travel import GreatCircle
 from trnrp.runtime.arrays import Floats
 
 _MOST_EASED = 61  # places
-_MARKER_ROOM = 0.044
+_MARKER_ROOM = 0.052
 
 
 class Layout(NamedTuple):

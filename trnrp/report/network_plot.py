@@ -65,9 +65,10 @@ def plot_routes(runs: Mapping[str, Run], path: PathLike, stops: int | None = Non
             visits = run.visits[:stops]
             keys |= _draw_map(axes, layout, visits[-1].state if visits else start, visits, height - 0.5)
             made = counted(len(run.visits), "stops")
-            made = made if len(visits) == len(run.visits) else f"{len(visits):,} of {made}"
+            if len(visits) < len(run.visits):
+                made = f"{len(visits):,} of {made}, to time {brief(visits[-1].finished_at if visits else 0)}"
             axes.set_title(f"{label(name)}\n", linespacing=1.4)
-            summary = f"{made}; cost in this storm {cost_amount(run.cost, instance.units)}"
+            summary = f"{made}; final cost {cost_amount(run.cost, instance.units)}"
             axes.annotate(summary, (0, 1), (0, 5), "axes fraction", "offset points", color=MUTED)
         _draw_customers_dark(figure.add_subplot(grid[rows, :]), runs, instance)
         _add_legend(figure, keys)
@@ -122,7 +123,7 @@ def _draw_map(
         if not nodes or (plain and size < 2):  # at that density the lines say it better
             continue
         shown = scale * (size if plain else max(size, min(7.0, 32 / math.sqrt(len(nodes))), 1.0))
-        shown = 12.0 if marker == "s" and numbered else shown
+        shown = 11.0 if marker == "s" and numbered else shown
         look: dict[str, Any] = {"marker": marker, "mfc": fill, "mec": edge, "linestyle": "none"}
         axes.plot(*points[nodes].T, markersize=shown, mew=min(1.2, shown / 6), zorder=4, **look)
         keys[name] = Line2D([], [], markersize=7 * scale, **look)
