@@ -33,8 +33,8 @@ def _accept(walk: Walk, start: int, end: int) -> None:
 def anneal_outlook(outlook: Outlook, walk: Walk, work: int, first_heat: float, last_heat: float) -> float:
     """Anneal on the expected cost. Returns the cost of `walk.best`."""
     order, changed = walk.order, walk.changed
-    size, done = len(order), np.int64(0)
-    origin, keep = np.int64(0), np.bool_(True)  # each literal would compile the callee anew
+    size, done = len(order), 0
+    origin, keep = int(np.int64(0)), bool(np.bool_(True))  # a literal would compile its callee anew
     cost = least = expected_cost(outlook, order, origin, size, keep)
     copy_part(order, walk.best, origin, size)
     while done < work:
@@ -67,7 +67,7 @@ def anneal_route(
 ) -> float:
     """Anneal on the cost of a route through known faults. Returns the cost of `walk.best`."""
     order, changed = walk.order, walk.changed
-    size, done, origin = len(order), np.int64(0), np.int64(0)
+    size, done, origin = len(order), 0, int(np.int64(0))
     cost = least = keep_route(forest, table, order, walk.position)
     copy_part(order, walk.best, origin, size)
     while done < work:

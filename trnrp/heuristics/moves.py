@@ -80,6 +80,7 @@ def uniform(stream: Ints) -> float:
     stream[0] = np.int64(bits)
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    bits ^= bits >> np.uint64(31)
     return float(np.int64(bits >> np.uint64(11))) * 2.0**-53
 
 

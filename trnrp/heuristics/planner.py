@@ -5,8 +5,7 @@ with a low expected cost, on a sketch where the forest is large, and goes to the
 """
 
 import math
-from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from trnrp.exact.policy import optimal_order
 from trnrp.exact.sweep import best_of, sweep
 from trnrp.heuristics.expected_cost import MOST_NODES
 from trnrp.heuristics.first_order import first_order
+from trnrp.heuristics.memory import AdviceCache, EndgameTable
 from trnrp.heuristics.search import Budget, search_outlook, search_route, work_within
 from trnrp.heuristics.sketch import sketch, whole
 from trnrp.model.forest import Forest, contract, fault_forest
@@ -28,26 +28,24 @@ from trnrp.runtime.limits import Deadline
 
 # Work for one advice at effort 1. A poor stop costs in proportion to both the customers who are dark and the
 # time they have left to wait, so the second part shrinks with the square of the share that is still dark.
-_LEAST_WORK = 30_000
-_OPENING_WORK = 400_000
+_LEAST_WORK = 40_000
+_OPENING_WORK = 480_000
 _MOST_SKETCH_WORK = 150_000  # more would only fit the order to the sketch's own error
 _SKETCH_SIZE = 40
 _MOST_ROUTE_WORK = 2e8
 _MOST_EXACT = 22  # 34 MB
 _MOST_ROUTED = 200  # with more known faults than this, an advice's work goes further on a sketch
-_MOST_REMEMBERED = 500_000  # nodes, over all the states in the cache: some tens of megabytes
 
 
-@dataclass
-class _Memory:
-    """Advice already worked out, for one instance under one set of settings."""
+class _Memory(NamedTuple):
+    """For one instance, under one set of settings."""
 
     instance: Instance
     settings: tuple[float, int, float | None]
     customers: float  # dark at the start
     route: Ints | None  # from the start, where no node is in doubt
-    stops: dict[State, int] = field(default_factory=dict)
-    size: int = 0
+    endgames: EndgameTable | None
+    advice: AdviceCache
 
 
 class Planner(Policy):
@@ -75,11 +73,9 @@ class Planner(Policy):
             raise InputError("every node has service, so there is no next stop.")
         deadline = Deadline(self.time_limit)
         memory = self._memory_of(state.instance, deadline)
-        if (stop := memory.stops.get(state)) is None:
-            if memory.size > _MOST_REMEMBERED:
-                memory.stops, memory.size = {}, 0
-            stop = memory.stops[state] = int(self._order(state, memory, deadline)[0])
-            memory.size += 10 + len(state.known_faults) + len(state.visited)
+        if (stop := memory.advice.stops.get(state)) is None:
+            stop = int(self._order(state, memory, deadline)[0])
+            memory.advice.add(state, stop)
         return stop
 
     def plan(self, state: State) -> list[int]:
@@ -108,17 +104,23 @@ class Planner(Policy):
         """Nodes of the instance: the next stop, and as much of an order after it as its choice brought."""
         if memory.route is not None and (rest := _rest_of_route(memory.route, state)) is not None:
             return rest
-        forest = _open_forest(state)
-        if forest.size == 1:
-            return forest.nodes
+        instance, stops = state.instance, _open_stops(state)
+        if len(stops) == 1:
+            return stops
         if state.customers_dark == 0:  # every order is free, so keep the trips short
-            known = forest.nodes[forest.parent < 0]
-            return known[np.argsort(state.instance.travel_times(state.location, known), kind="stable")[:2]]
+            known = np.array(sorted(state.known_faults))
+            return known[np.argsort(instance.travel_times(state.location, known), kind="stable")[:2]]
         share = state.customers_dark / max(memory.customers, state.customers_dark)
         work = _LEAST_WORK + _OPENING_WORK * share**2
         budget = Budget(self.effort * work, int(self.seed), deadline)
-        if _exact_is_cheap(forest, budget):
-            return forest.nodes[[best_of(sweep(forest).first_costs)]]
+        if _exact_is_cheap(len(stops), budget):
+            stop = memory.endgames.stop(state) if memory.endgames else None
+            return (
+                stops[[best_of(sweep(contract(state, stops)).first_costs)]]
+                if stop is None
+                else np.array([stop])
+            )
+        forest = contract(state, stops)
         if forest.size <= _MOST_ROUTED and forest.probability.min() == 1:
             return forest.nodes[search_route(forest, budget)]
         size = round(min(MOST_NODES, max(8, _SKETCH_SIZE * self.effort**0.2)))
@@ -134,10 +136,14 @@ class Planner(Policy):
         memory, settings = self._memory, (self.effort, self.seed, self.time_limit)
         if memory is None or memory.instance is not instance or memory.settings != settings:
             start, route = State.start(instance), None
-            forest = _open_forest(start)
+            forest = contract(start, _open_stops(start))
             if (forest.probability == 1).all():
                 route = forest.nodes[_route(forest, self.effort, self.seed, deadline)]
-            memory = self._memory = _Memory(instance, settings, start.customers_dark, route)
+            # A table would break ties toward the nodes that `_open_stops` drops.
+            tabled = self.time_limit is None and forest.size == len(start.stops)
+            endgames = EndgameTable(start) if tabled else None
+            memory = _Memory(instance, settings, start.customers_dark, route, endgames, AdviceCache())
+            self._memory = memory
         return memory
 
 
@@ -157,31 +163,31 @@ def _route(forest: Forest, effort: float, seed: int, deadline: Deadline) -> Ints
         return np.arange(forest.size)
     budget = Budget(effort * min(100 * forest.size**3, _MOST_ROUTE_WORK), int(seed), deadline)
     # Without customers the sweep sees only ties, and would wander.
-    if _exact_is_cheap(forest, budget._replace(work=budget.work / 4)) and forest.customers.any():
+    if _exact_is_cheap(forest.size, budget._replace(work=budget.work / 4)) and forest.customers.any():
         return optimal_order(forest)
     return search_route(forest, budget)
 
 
-def _exact_is_cheap(forest: Forest, budget: Budget) -> bool:
+def _exact_is_cheap(size: int, budget: Budget) -> bool:
     """A sweep takes about four units of work a set. Being exact, it is worth four times a search's budget."""
-    return forest.size <= _MOST_EXACT and 2**forest.size <= min(budget.work, work_within(budget.deadline) / 4)
+    return size <= _MOST_EXACT and 2**size <= min(budget.work, work_within(budget.deadline) / 4)
 
 
-def _open_forest(state: State) -> Forest:
+def _open_stops(state: State) -> Ints:
     """The stops worth making. One that cannot be faulty is of use only as a short cut."""
     instance, stops = state.instance, state.stops
     if obeys_triangle_inequality(instance.travel) and not instance.fault_probability[stops].all():
         possible = instance.fault_probability > 0
         possible[list(state.known_faults)] = True
         stops = stops[possible[stops]]
-    return contract(state, stops)
+    return stops
 
 
 def _rest_of_route(route: Ints, state: State) -> Ints | None:
     """What is left of the route, if the crew has kept to it and met no surprise."""
     for at in [-1] if state.location == state.instance.depot else np.flatnonzero(route == state.location):
         rest = route[at + 1 :]
-        if np.array_equal(np.sort(rest), np.sort(_open_forest(state).nodes)):
+        if np.array_equal(np.sort(rest), np.sort(_open_stops(state))):
             return rest
     return None
 

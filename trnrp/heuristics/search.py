@@ -18,7 +18,7 @@ from trnrp.heuristics.route_cost import empty_timetable
 from trnrp.heuristics.sketch import Sketch
 from trnrp.model.forest import Forest
 from trnrp.model.travel import Geometry
-from trnrp.runtime.arrays import Floats, Ints
+from trnrp.runtime.arrays import Ints
 from trnrp.runtime.limits import Deadline
 
 _MOST_TABULATED = 255  # above this many nodes, travel times are worked out as needed
@@ -35,29 +35,30 @@ class Budget(NamedTuple):
 
 class _Schedule(NamedTuple):
     round_work: float  # for each pair of nodes
-    heat: float  # at the start of a full round, in usual legs
+    heats: tuple[float, ...]  # at the start of a full round, in mean legs; rounds take them in turn
 
 
-_ROUTE_SCHEDULE = _Schedule(150, 0.6)
-_OUTLOOK_SCHEDULE = _Schedule(60, 0.2)
+_ROUTE_SCHEDULE = _Schedule(150, (0.6, 0.6, 1.5, 0.3))
+_OUTLOOK_SCHEDULE = _Schedule(60, (0.2, 0.2, 0.6))
 
 
 def search_route(forest: Forest, budget: Budget) -> Ints:
     """A cheap route through a forest in which every probability is 1."""
     if forest.size <= _MOST_TABULATED:
-        forest = _tabulated(forest)
+        forest = tabulated(forest)
     anneal = partial(anneal_route, forest, empty_timetable(forest.size))
     return _best_of_rounds(forest, anneal, _ROUTE_SCHEDULE, budget)
 
 
 def search_outlook(sketch: Sketch, budget: Budget) -> Ints:
     """An order of low expected cost. No group comes before an ancestor, so the first node is a real stop."""
-    forest = _tabulated(sketch.forest)
+    forest = tabulated(sketch.forest)
     anneal = partial(anneal_outlook, outlook_of(forest, sketch.groups, sketch.background))
     return _best_of_rounds(forest, anneal, _OUTLOOK_SCHEDULE, budget)
 
 
-def _tabulated(forest: Forest) -> Forest:
+def tabulated(forest: Forest) -> Forest:
+    """The same forest, with its travel times in a matrix of its own."""
     geometry = Geometry(forest.geometry.points, 0.0, forest.travel_matrix(), np.arange(forest.size + 1))
     return forest._replace(geometry=geometry)
 
@@ -73,12 +74,12 @@ def _best_of_rounds(
     work, full_round = min(budget.work, _MOST_WORK), schedule.round_work * forest.size**2
     rounds = max(1, round(work / full_round))
     steps = max(1, math.ceil(work / rounds / _WORK_BETWEEN_CHECKS))
-    full_heat = schedule.heat * float(_legs(forest, best).mean())
     for number in range(rounds):
         walk = start_walk(first_order(forest, stream, _NOISE) if number else best, forest.end, near, stream)
         # A round cut short by work or time could not undo what full heat does, so it gets less.
         share = min(1.0, work / rounds / full_round, work_within(deadline) / full_round)
-        heat, clock = full_heat * share, Deadline(deadline.remaining)
+        heat = share * _mean_leg(forest, best) * schedule.heats[number % len(schedule.heats)]
+        clock = Deadline(deadline.remaining)
         for step in range(steps):
             left = min(1 - step / steps, 1 - clock.elapsed / (clock.seconds + 1e-9))
             cost = anneal(walk, int(work / rounds / steps), heat * left, heat * max(0.0, left - 1 / steps))
@@ -94,12 +95,12 @@ def work_within(deadline: Deadline) -> float:
     return deadline.remaining * 5e7
 
 
-def _legs(forest: Forest, order: Ints) -> Floats:
-    """Travel times along an order. On a sphere, the chords are near enough."""
+def _mean_leg(forest: Forest, order: Ints) -> float:
+    """On a sphere, the chords are near enough."""
     geometry, origins = forest.geometry, np.append(forest.size, order[:-1])
-    legs: Floats = (
+    legs = (
         geometry.matrix[geometry.rows[origins], geometry.rows[order]]
         if len(geometry.matrix)
         else np.linalg.norm(geometry.points[origins] - geometry.points[order], axis=1)
     )
-    return legs
+    return float(legs.sum()) / len(legs)

@@ -1,0 +1,156 @@
+"""The incremental costs, against the simulator."""
+
+import numpy as np
+import pytest
+
+from tests.support import latency, random_instance
+from trnrp.heuristics.annealing import anneal_outlook
+from trnrp.heuristics.expected_cost import expected_cost, outlook_of
+from trnrp.heuristics.first_order import first_order
+from trnrp.heuristics.moves import draw_move, neighbour_lists, start_walk, uniform, write_move
+from trnrp.heuristics.route_cost import empty_timetable, keep_route, move_bound, route_cost
+from trnrp.heuristics.search import tabulated
+from trnrp.instances.generator import generate
+from trnrp.model.forest import remaining_forest
+from trnrp.model.instance import Instance, Node
+from trnrp.model.scenario import every_scenario
+from trnrp.model.simulator import follow_route
+from trnrp.model.state import State
+
+
+def forest_of(instance):
+    return tabulated(remaining_forest(State.start(instance)))
+
+
+def blank_outlook(forest, background=0.0):
+    return outlook_of(forest, np.zeros(forest.size, dtype=bool), background)
+
+
+def formula(forest, order, background=0.0):
+    return expected_cost(blank_outlook(forest, background), order, 0, forest.size, True)
+
+
+def over_every_scenario(instance, route):
+    start = State.start(instance)
+    return sum(chance * follow_route(route, start, faults).cost for chance, faults in every_scenario(start))
+
+
+def random_walk(forest, seed):
+    order = np.random.default_rng(seed).permutation(forest.size)
+    return start_walk(order, forest.end, neighbour_lists(forest.geometry), np.array([seed]))
+
+
+def moves(walk, count):
+    """Each move with the order that it gives, made here by slicing."""
+    for _ in range(count):
+        move = draw_move(walk)
+        start, middle, end, turn_first, turn_second = move
+        if end - start >= 2:
+            assert 0 <= start < middle <= end <= len(walk.order)
+            first = walk.order[start:middle][:: -1 if turn_first else 1]
+            second = walk.order[middle:end][:: -1 if turn_second else 1]
+            yield move, np.concatenate([walk.order[:start], second, first, walk.order[end:]])
+
+
+def test_the_random_stream_is_splitmix64():
+    assert uniform(np.array([0])) == (0xE220A8397B1DCDAF >> 11) / 2**53
+
+
+@pytest.mark.parametrize("size", [2, 3, 30])
+def test_a_move_exchanges_and_turns_its_pieces(size):
+    walk = random_walk(forest_of(random_instance(size, size)), 0)
+    drawn = list(moves(walk, 500))
+    assert len(drawn) > 100
+    for move, expected in drawn:
+        changed = walk.order.copy()
+        write_move(walk.order, move, changed)
+        assert changed.tolist() == expected.tolist()
+
+
+@pytest.mark.parametrize(("size", "matrix"), [(40, True), (300, True), (300, False)])
+def test_neighbour_lists_hold_the_nearest_places(size, matrix):
+    forest = remaining_forest(State.start(random_instance(0, size, matrix)))
+    times = forest.travel_matrix()
+    times = times + times.T if size < 256 else times
+    near = neighbour_lists(forest.geometry)
+    assert np.take_along_axis(times, near, 1) == pytest.approx(np.sort(times)[:, : near.shape[1]])
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_expected_cost_is_exact_when_parents_come_first(seed):
+    instance = random_instance(seed, 9)
+    forest = forest_of(instance)
+    order = first_order(forest, np.array([seed]), 10.0)
+    assert all(parent < 0 or parent in order[:at] for at, parent in enumerate(forest.parent[order]))
+    assert formula(forest, order) == pytest.approx(over_every_scenario(instance, forest.nodes[order]))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_expected_cost_is_exact_when_the_known_faults_come_last(seed):
+    instance = random_instance(seed, 9)
+    forest = forest_of(instance)
+    order = random_walk(forest, seed).order
+    order = order[np.argsort(forest.parent[order] < 0, kind="stable")]
+    assert formula(forest, order) == pytest.approx(over_every_scenario(instance, forest.nodes[order]))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_expected_cost_is_near_for_any_order(seed):
+    instance = generate(9, 0.5, 1.5, seed=seed)
+    forest = forest_of(instance)
+    order = random_walk(forest, seed).order
+    assert formula(forest, order) == pytest.approx(
+        over_every_scenario(instance, forest.nodes[order]), rel=0.02
+    )
+
+
+def test_customers_in_the_background_pay_for_the_whole_expected_time():
+    nodes = [
+        Node(id="root", x=1, y=0, fault_probability=1, repair_time=2, customers=0),
+        Node(id="leaf", parent="root", x=4, y=0, fault_probability=0.25, repair_time=5, customers=0),
+    ]
+    assert formula(forest_of(Instance(nodes, (0, 0))), np.arange(2), 10.0) == pytest.approx(10 * (3 + 8 / 4))
+
+
+@pytest.mark.parametrize(("seed", "size"), [(0, 12), (1, 12), (2, 63), (3, 63)])
+def test_a_move_costed_in_its_window_costs_the_same_as_from_scratch(seed, size):
+    forest = forest_of(random_instance(seed, size))
+    walk, outlook = random_walk(forest, seed), blank_outlook(forest)
+    expected_cost(outlook, walk.order, 0, size, True)
+    for move, changed in moves(walk, 200):
+        windowed = expected_cost(outlook, changed, move.start, move.end, False)
+        assert windowed == pytest.approx(formula(forest, changed), rel=1e-6)
+
+
+def test_annealing_returns_the_cost_of_its_best_order_and_keeps_groups_behind_their_ancestors():
+    forest = forest_of(generate(30, 0.9, 0))
+    order = first_order(forest, np.array([0]), 0.0)
+
+    def jumps_ahead(waits):
+        walk = start_walk(order, forest.end, neighbour_lists(forest.geometry), np.array([0]))
+        cost = anneal_outlook(outlook_of(forest, np.full(30, waits), 0.0), walk, 100_000, 0.5, 0.0)
+        assert cost == pytest.approx(formula(forest, walk.best))
+        assert cost < formula(forest, order)
+        position = np.argsort(walk.best)
+        return (position[1:] < position[forest.parent[1:]]).any()
+
+    assert jumps_ahead(waits=False)
+    assert not jumps_ahead(waits=True)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("flat", [False, True])
+def test_a_route_costs_its_latency_and_no_less_than_its_bound(seed, flat):
+    instance = random_instance(seed, 14)
+    if flat:
+        nodes = [Node(**vars(node) | {"parent": None}) for node in instance.nodes]
+        instance = Instance(nodes, instance.depot_position, instance.travel)
+    forest, faults = forest_of(instance), set(range(14))
+    walk, table = random_walk(forest, seed), empty_timetable(14)
+    kept = keep_route(forest, table, walk.order, walk.position)
+    assert kept == pytest.approx(latency(instance, faults, forest.nodes[walk.order]))
+    for move, changed in moves(walk, 150):
+        cost = latency(instance, faults, forest.nodes[changed])
+        assert route_cost(forest, table, changed, move.start, move.end) == pytest.approx(cost)
+        bound = move_bound(forest, table, walk.order, move)
+        assert bound == pytest.approx(cost) if flat else bound <= cost * (1 + 1e-12)
