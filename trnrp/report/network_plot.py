@@ -20,7 +20,7 @@ from trnrp.model.state import State
 from trnrp.report.canvas import label, line_style, picture
 from trnrp.report.layout import Layout, layout_of
 from trnrp.report.palette import DARK, FAULT, MUTED, ROUTE, SERVED
-from trnrp.report.wording import brief, cost_amount, counted, outage_facts, weight_heading, with_unit
+from trnrp.report.wording import brief, counted, outage_facts, weight_heading, with_unit
 from trnrp.runtime.arrays import Floats
 from trnrp.runtime.files import PathLike
 
@@ -68,7 +68,7 @@ def plot_routes(runs: Mapping[str, Run], path: PathLike, stops: int | None = Non
             if len(visits) < len(run.visits):
                 made = f"{len(visits):,} of {made}, to time {brief(visits[-1].finished_at if visits else 0)}"
             axes.set_title(f"{label(name)}\n", linespacing=1.4)
-            summary = f"{made}; final cost {cost_amount(run.cost, instance.units)}"
+            summary = f"{made}; final cost {brief(run.cost)}"
             axes.annotate(summary, (0, 1), (0, 5), "axes fraction", "offset points", color=MUTED)
         _draw_customers_dark(figure.add_subplot(grid[rows, :]), runs, instance)
         _add_legend(figure, keys)
@@ -91,7 +91,7 @@ def _draw_map(
     size = float(np.clip(65 / math.sqrt(len(instance)), 1.0, 8.0))
     dark = np.isin(np.arange(len(instance)), state.dark)
     numbered = len(visits) <= _MOST_NUMBERED
-    thinnest = 0.7 if numbered else 0.3  # so that a long route stands out
+    thinnest = 0.7 if numbered else 0.45  # so that a long route stands out
     keys = {}
     for name, colour, lit in (("Live line", SERVED, ~dark), ("Dark line", DARK, dark)):
         if len(fed := np.flatnonzero(lit & (instance.parent >= 0))):
@@ -206,7 +206,8 @@ def _draw_customers_dark(axes: Axes, runs: Mapping[str, Run], instance: Instance
         dark = [run.start.customers_dark, *(visit.state.customers_dark for visit in run.visits)]
         lines += axes.step(times, dark, where="post", **line_style(number))
         axes.fill_between(times, dark, step="post", color=SERVED, alpha=0.35 / len(runs), lw=0)
-    axes.set_title(f"{weight_heading(instance.units)} dark: the area under a line is its cost", size=9.5)
+    heading = f"{weight_heading(instance.units)} dark: the area under a line is its cost"
+    axes.set_title(with_unit(heading, instance.units.cost), size=9.5)
     axes.set(xlabel=with_unit("Time", instance.units.time), xlim=(0, None), ylim=(0, None))
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter(lambda value, _: brief(value))
