@@ -71,9 +71,9 @@ def test_a_move_exchanges_and_turns_its_pieces(size):
 def test_neighbour_lists_hold_the_nearest_places(size, matrix):
     forest = remaining_forest(State.start(random_instance(0, size, matrix)))
     times = forest.travel_matrix()
-    times = times + times.T if size < 256 else times
-    near = neighbour_lists(forest.geometry)
-    assert np.take_along_axis(times, near, 1) == pytest.approx(np.sort(times)[:, : near.shape[1]])
+    onward, back = neighbour_lists(forest.geometry)
+    for near, table in ((onward, times), (back, times.T if size < 256 else times)):
+        assert np.take_along_axis(table, near, 1) == pytest.approx(np.sort(table)[:, :11])
 
 
 @pytest.mark.parametrize("seed", range(8))

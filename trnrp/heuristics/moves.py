@@ -52,24 +52,28 @@ def start_walk(order: Ints, end: Ints, near: Ints, stream: Ints) -> Walk:
 
 
 def neighbour_lists(geometry: Geometry) -> Ints:
-    """For each place, the nearest places, nearest first. The first is as a rule the place itself."""
+    """[0, place] holds the places quickest to reach from it, and [1, place] those that reach it quickest.
+
+    Each list starts, as a rule, with the place itself.
+    """
     size = len(geometry.rows)
     count = min(size, _NEIGHBOURS + 1)
+    near = np.empty((2, size, count), dtype=np.int64)
     if not len(geometry.matrix):
         from scipy.spatial import KDTree
 
         # Along a sphere and through it, neighbours come in the same order.
-        return np.ascontiguousarray(KDTree(geometry.points).query(geometry.points, count)[1], dtype=np.int64)
-    if size == len(geometry.matrix) <= _ROWS_AT_ONCE:
+        near[:] = KDTree(geometry.points).query(geometry.points, count)[1]
+    elif size <= _ROWS_AT_ONCE:
         times = geometry.matrix.take(geometry.rows, 0).take(geometry.rows, 1)
-        return np.ascontiguousarray(np.argsort(times + times.T, kind="stable")[:, :count])
-    places = np.arange(size)
-    near = np.empty((size, count), dtype=np.int64)
-    for first in range(0, size, _ROWS_AT_ONCE):
-        times = geometry.times(places[first : first + _ROWS_AT_ONCE], places)
-        nearest = np.sort(np.argpartition(times, count - 1)[:, :count])
-        ranks = np.argsort(np.take_along_axis(times, nearest, 1), kind="stable")
-        near[first : first + _ROWS_AT_ONCE] = np.take_along_axis(nearest, ranks, 1)
+        near[:] = np.argsort([times, times.T], kind="stable")[:, :, :count]
+    else:  # columns of a large matrix are slow to read, so its rows serve for both directions
+        places = np.arange(size)
+        for first in range(0, size, _ROWS_AT_ONCE):
+            times = geometry.times(places[first : first + _ROWS_AT_ONCE], places)
+            nearest = np.sort(np.argpartition(times, count - 1)[:, :count])
+            ranks = np.argsort(np.take_along_axis(times, nearest, 1), kind="stable")
+            near[:, first : first + _ROWS_AT_ONCE] = np.take_along_axis(nearest, ranks, 1)
     return near
 
 
@@ -85,10 +89,10 @@ def uniform(stream: Ints) -> float:
 
 
 @inlined_kernel
-def _beside(walk: Walk, place: int, draw: float) -> int:
-    """The position of one of a place's neighbours. The nearer are the likelier."""
-    rank = 1 + int((walk.near.shape[1] - 1) * draw * (0.4 + 0.6 * draw))
-    return int(walk.position[walk.near[place, rank]])
+def _beside(walk: Walk, place: int, behind: bool, draw: float) -> int:
+    """The position of a neighbour that the place could come behind, or before. The nearer are likelier."""
+    rank = 1 + int((walk.near.shape[2] - 1) * draw * (0.4 + 0.6 * draw))
+    return int(walk.position[walk.near[int(behind), place, rank]])
 
 
 @inlined_kernel
@@ -103,12 +107,13 @@ def draw_move(walk: Walk) -> Move:
     at, reach = int(size * uniform(walk.stream)), uniform(walk.stream)
     coins = int(uniform(walk.stream) * 2**40)
     kind, extent = coins >> 8 & 1023, (coins >> 18) * 2.0**-22
+    behind = coins & 16 > 0
     if coins & 7 >= 3:
-        other = _beside(walk, order[at], reach)
+        other = _beside(walk, order[at], behind, reach)
     else:
         shift = 1 + int(min(size, _LONGEST_SHIFT) * reach**3)
         other = max(-1, at - shift) if coins & 8 else min(size - 1, at + shift)
-    behind = other < 0 or coins & 16 > 0
+    behind = behind or other < 0
     gap, far, turn = other + behind, at, False  # the piece runs from `at` to `far`
     if kind < _TURN_ROUND:
         start, end = min(at, other) + behind, max(at, other) + behind
@@ -119,7 +124,7 @@ def draw_move(walk: Walk) -> Move:
         far = min(size - 1, at + length) if behind != turn else max(0, at - length)
     elif kind < _FITTING_PIECE and gap < size:
         beyond = gap if behind else gap - 1
-        far = max(0, _beside(walk, order[beyond] if beyond >= 0 else size, extent))
+        far = max(0, _beside(walk, order[beyond] if beyond >= 0 else size, behind, extent))
         turn = far < at if behind else far > at
     elif kind < _BRANCH:
         while far + 1 < size and far + 1 != gap and order[at] < order[far + 1] < walk.end[order[at]]:
