@@ -20,7 +20,7 @@ from trnrp.study.experiment_rows import mean_gap, reference_of
 PAPERS_ORDER = ("snrr", "sa1", "sa2", "sa3")
 # The least and the most in the paper's tables of states.
 PAPERS_STATES = {
-    (20, "snrr"): "SNRR20",
+    (20, "snrr"): "143,100 to 10,650,000",
     (20, "sa1"): "35,100 to 75,500",
     (20, "sa2"): "5,800 to 9,700",
     (20, "sa3"): "1,000 to 1,500",

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.support import bellman, random_instance, three_nodes
-from trnrp.adp.aggregation import METHODS, Aggregation, size
+from trnrp.adp.aggregation import METHODS, Aggregation
 from trnrp.adp.settings import Schedule, Settings
 from trnrp.adp.stopping import NoImprovement
 from trnrp.adp.storage import load_training
@@ -166,7 +166,7 @@ def test_an_aggregation_of_ones_own_trains_pickles_and_loads(tmp_path):
     def side(instance, node):
         return "east" if instance.nodes[node].x > 5 else "west"
 
-    own = train(TWELVE, Aggregation("sides", known_faults=side, served=size), checkpoint=tmp_path / "table")
+    own = train(TWELVE, Aggregation("sides", known_faults=side, served="size"), checkpoint=tmp_path / "table")
     coarser, finer = (train(TWELVE, method, episodes=100_000) for method in ("sa3", "snrr"))
     assert coarser.states < own.states < finer.states
     for policy in (pickle.loads(pickle.dumps(own.policy)), load_training(tmp_path / "table", TWELVE).policy):
@@ -184,6 +184,7 @@ def test_an_aggregation_of_ones_own_trains_pickles_and_loads(tmp_path):
         ({"settings": Settings(pruning="all")}, "no pruning rule"),
         ({"settings": Settings(step_size=0.1)}, "Schedule"),
         ({"method": Aggregation("lists", served=lambda instance, node: [])}, "hashable"),
+        ({"method": Aggregation("typo", served="count")}, "has 'count'"),
         ({"instance": three_nodes(outage=[])}, "0 nodes are dark"),
     ],
 )

@@ -6,6 +6,7 @@ Two states share an entry when the crew is in the same group and each set holds 
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -13,18 +14,14 @@ from trnrp.model.instance import Instance
 from trnrp.runtime.arrays import Ints
 from trnrp.runtime.errors import InputError
 
-Grouping = Callable[[Instance, int], Hashable]
-"""A node's label. Nodes with equal labels are counted together, and those labelled None are left out."""
+Grouping = Literal["members", "size"] | Callable[[Instance, int], Hashable]
+"""Keep the set itself, keep its size, or count its nodes by a label. Nodes labelled None are left out."""
 
-
-def members(instance: Instance, node: int) -> Hashable:
-    """Keep the set itself."""
-    return node
-
-
-def size(instance: Instance, node: int) -> Hashable:
-    """Keep only the number of nodes in the set."""
-    return 0
+_NAMED: dict[str | None, Callable[[Instance, int], Hashable]] = {
+    "members": lambda instance, node: node,
+    "size": lambda instance, node: 0,
+    None: lambda instance, node: None,
+}
 
 
 @dataclass(frozen=True)
@@ -32,7 +29,7 @@ class Aggregation:
     """What the table remembers of the location and of each set. A set left at None is forgotten."""
 
     name: str
-    location: Grouping | None = members
+    location: Grouping | None = "members"
     hidden: Grouping | None = None
     known_faults: Grouping | None = None
     visited: Grouping | None = None
@@ -41,12 +38,17 @@ class Aggregation:
     def groups(self, instance: Instance, nodes: Ints) -> Ints:
         """Rows for hidden, known faults, visited, served and location: each node's group, or -1."""
         groups = np.full((5, len(nodes)), -1)
-        for row, label_of in enumerate(
-            (self.hidden, self.known_faults, self.visited, self.served, self.location)
-        ):
+        groupings = self.hidden, self.known_faults, self.visited, self.served, self.location
+        for row, grouping in enumerate(groupings):
+            if not callable(grouping) and grouping not in tuple(_NAMED):
+                raise InputError(
+                    f'aggregation "{self.name}" has {grouping!r}. Give "members", "size", None, or a '
+                    "function from an instance and a node to a label."
+                )
+            label_of = grouping if callable(grouping) else _NAMED[grouping]
             numbers: dict[Hashable, int] = {}
             for column, node in enumerate(nodes.tolist()):
-                label = label_of(instance, node) if label_of else None
+                label = label_of(instance, node)
                 if not isinstance(label, Hashable):
                     raise InputError(
                         f'aggregation "{self.name}" labels node "{instance.ids[node]}" {label!r}. '
@@ -59,9 +61,9 @@ class Aggregation:
 
 METHODS = {
     # The nodes that still need a stop fix all four sets.
-    "nrr": Aggregation("nrr", hidden=members, known_faults=members),
-    "snrr": Aggregation("snrr", hidden=members, known_faults=members),
-    "sa1": Aggregation("sa1", hidden=size, known_faults=members, visited=size, served=size),
-    "sa2": Aggregation("sa2", hidden=size, known_faults=size, visited=size, served=size),
-    "sa3": Aggregation("sa3", known_faults=size, served=size),
+    "nrr": Aggregation("nrr", hidden="members", known_faults="members"),
+    "snrr": Aggregation("snrr", hidden="members", known_faults="members"),
+    "sa1": Aggregation("sa1", hidden="size", known_faults="members", visited="size", served="size"),
+    "sa2": Aggregation("sa2", hidden="size", known_faults="size", visited="size", served="size"),
+    "sa3": Aggregation("sa3", known_faults="size", served="size"),
 }

@@ -10,7 +10,8 @@ from trnrp.runtime.errors import InputError
 
 PRESETS = ("tuned", "paper")
 EPISODE_CAP = 4_000_000  # the longest run that the paper mentions
-_TUNED_WORK = 200_000_000  # in nodes looked at: a second or two
+_TUNED_WORK = 400_000_000  # in nodes looked at: a second or two
+_UNAGGREGATED = ("nrr", "snrr")
 _TUNED_BATCHES = 40
 
 
@@ -94,7 +95,7 @@ def check_preset(preset: str) -> None:
 
 
 def preset_recipe(preset: str, method: str, seed: int, forest: Forest) -> Recipe:
-    batch = max(_tuned_episodes(forest) // _TUNED_BATCHES, 200)
+    batch = max(_tuned_episodes(method, forest) // _TUNED_BATCHES, 200)
     paper = Recipe(
         method=method,
         preset=preset,
@@ -119,29 +120,28 @@ def preset_recipe(preset: str, method: str, seed: int, forest: Forest) -> Recipe
         estimate=True,
         keep_best=True,
         batch=batch,
-        validation_storms=min(max(batch // 10, 40), _tuned_episodes(forest)),
+        validation_storms=min(max(batch // 10, 40), _tuned_episodes(method, forest)),
     )
 
 
-def preset_ending(preset: str, settings: Settings, forest: Forest) -> tuple[StoppingRule | None, int]:
+def preset_ending(recipe: Recipe, settings: Settings, forest: Forest) -> tuple[StoppingRule | None, int]:
     """The stopping rule, and the number of episodes at which training ends if no limit is given."""
-    if preset == "paper" or settings.stopping:
+    if recipe.preset == "paper" or settings.stopping:
         return settings.stopping or Converged(), EPISODE_CAP
-    return None, _tuned_episodes(forest)
+    return None, _tuned_episodes(recipe.method, forest)
 
 
 def _tuned_schedules(method: str, size: int) -> tuple[Schedule, Schedule]:
-    if method in (
-        "nrr",
-        "snrr",
-    ):  # the estimate can be too high, so a stop that looks bad must be tried again
+    if method in _UNAGGREGATED:  # the estimate can be too high, so a stop that looks bad must be tried again
         return Schedule(1, 2), Schedule(min(0.3, 6 / size), power=0)
     # In a long episode a sample is noisier, and random stops spoil more of it.
     calm = min(1.0, 50 / size)
     return Schedule(0.3 * calm, 20), Schedule(0.5 * calm**2, 50 * calm)
 
 
-def _tuned_episodes(forest: Forest) -> int:
+def _tuned_episodes(method: str, forest: Forest) -> int:
     """A fixed amount of work, so that the same seed gives the same table on any machine."""
     work = max(1.0, float(forest.probability.sum())) * (forest.size + 5)
+    if method in _UNAGGREGATED:
+        work *= 2  # their tables outgrow the processor's cache
     return max(1, min(int(_TUNED_WORK / work), 2_500 * forest.size**2))

@@ -47,7 +47,7 @@ def train(
         check_writable(checkpoint)
     settings = settings or Settings()
     learner = _learner(instance, _aggregation(method), preset, settings, int(seed), resume)
-    stopping, budget = preset_ending(preset, settings, learner.forest)
+    stopping, budget = preset_ending(learner.recipe, settings, learner.forest)
     goal, reason = (2**62 if episodes is None else int(episodes)), "episode limit"
     if episodes is None and time_limit is None:
         goal, reason = budget, "episode cap" if stopping else "default budget"
