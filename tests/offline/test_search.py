@@ -59,7 +59,9 @@ def cheapest_walk(forest, levels, price):
     @functools.cache
     def to_go(u, q, place, before):
         level, here = u + q, levels.fault_at[place]
-        costs = [0.0 if level == 0 else math.inf]
+        if level == 0 or levels.load[level] == math.inf:
+            return math.inf if level else 0.0
+        costs = [math.inf]
         for j in (j for j in range(count) if j != before and size[j] <= u):
             rest = u - size[j]
             move = levels.load[level] * levels.duration[count + j, place] + price[EARLY, j, level]

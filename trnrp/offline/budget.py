@@ -2,6 +2,7 @@
 
 import math
 
+from trnrp.runtime.errors import InputError
 from trnrp.runtime.limits import Deadline, Progress, no_progress
 
 
@@ -11,6 +12,9 @@ class Budget:
     def __init__(
         self, work: float | None = None, time_limit: float | None = None, progress: Progress = no_progress
     ) -> None:
+        for name, limit in (("work", work), ("time_limit", time_limit)):
+            if limit is not None and not limit >= 0:
+                raise InputError(f"{name} is {limit}. It must be a number from 0 up, or None for no limit.")
         self.work = math.inf if work is None else work
         self.deadline = Deadline(time_limit)
         self.spent = 0.0
@@ -34,8 +38,9 @@ class Budget:
 
     def out_of_time(self) -> bool:
         """Ask only where the answer would stop some work: it is recorded in `timed_out`."""
-        self.timed_out = self.timed_out or self.deadline.passed
-        return self.timed_out
+        passed = self.deadline.passed
+        self.timed_out |= passed
+        return passed
 
     def _work_in_time_left(self) -> float:
         # Compiling takes time and does no work, so the pace is trusted only once there has been some work.

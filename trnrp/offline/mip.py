@@ -9,16 +9,19 @@ on arrival times, is what makes the relaxation tight.
 """
 
 import itertools
+import json
 import math
 import tempfile
+import time
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import highspy
 import numpy as np
 import pyomo.environ as pyo
 
 from trnrp.model.forest import Forest
+from trnrp.offline.highs import OUT_OF_TIME, Outcome, solve_file, solve_file_apart
 from trnrp.offline.propositions import Rule, passes_rule
 from trnrp.offline.routes import OfflineResult, leg_durations, route_cost
 from trnrp.runtime.arrays import Ints
@@ -29,7 +32,10 @@ from trnrp.runtime.limits import Deadline, Progress, no_progress
 MAX_MIP_FAULTS = 30
 MAX_WRITTEN_FAULTS = 60
 _SCALED_COST = 1e4  # HiGHS's tolerances are absolute, so every model is scaled to about this optimum
-_SECONDS_BETWEEN_CHECKS = 0.1
+_LEAST_SCALED_COST = 1e2
+_HIGHS_TOLERANCE = 1e-3
+_MOST_IN_PROCESS = 8  # solved sooner than another process starts
+_COMMENT = {".lp": "\\", ".mps": "*"}
 
 
 def check_mip_size(size: int, most: int = MAX_MIP_FAULTS) -> None:
@@ -96,16 +102,19 @@ def _forbid(model: Any, forest: Forest, rule: Rule) -> None:
             model.forbidden.add(both + sum(x[second, h] for h in banned) <= 2)
 
 
-def write_model(forest: Forest, path: PathLike) -> None:
-    """As an LP or an MPS file, by the name's ending."""
+def write_model(forest: Forest, ids: Sequence[str], path: PathLike) -> None:
+    """As an LP or an MPS file, by the name's ending. Comments give each fault's id, from the instance's `ids`."""
     ending = Path(path).suffix.lower()
-    if ending not in (".lp", ".mps"):
+    if ending not in _COMMENT:
         raise InputError(f"{path}: the name of a model file must end in .lp or .mps.")
     if forest.size == 0:
         raise InputError("no node is dark, so there is no model to write.")
     check_mip_size(forest.size, MAX_WRITTEN_FAULTS)
     check_writable(path)
+    names = [*(f"node {json.dumps(ids[node])[:200]}" for node in forest.nodes), "the crew's start"]
+    legend = "".join(f"{_COMMENT[ending]} place {place}: {name}\n" for place, name in enumerate(names))
     with tempfile.TemporaryDirectory() as folder, atomic_writer(path) as file:
+        file.write(legend.encode())
         file.write(_write(build_model(forest), Path(folder, f"model{ending}")).read_bytes())
 
 
@@ -125,27 +134,22 @@ def solve_mip(
     first = np.arange(size) if warm_start is None else warm_start
     routes = [first] if rule is None or passes_rule(forest, first, rule) else []
     scale = _SCALED_COST / (route_cost(forest, first) or _SCALED_COST)
-    bound, proven = 0.0, False
-    highs = _load(forest, rule, scale, deadline)
-    if highs is not None:
-        arcs = [(i, j) for i in range(size + 1) for j in range(size) if i != j]
-        columns = np.array([highs.getColByName(f"x({i}_{j})")[1] for i, j in arcs], dtype=np.int32)
-        for route in routes:
-            driven = set(itertools.pairwise([size, *route.tolist()]))
-            highs.setSolution(len(arcs), columns, np.array([float(arc in driven) for arc in arcs]))
-        _run(highs, deadline, progress)
-        status, info = highs.getModelStatus(), highs.getInfo()
-        proven = status in (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kInfeasible)
-        if status == highspy.HighsModelStatus.kTimeLimit:
-            bound = max(0.0, info.mip_dual_bound / scale)
-        elif not proven:
-            raise LimitError(f"HiGHS stopped with the status {status.name}. Use the solver auto.")
-        if info.primal_solution_status == int(highspy.kSolutionStatusFeasible):
-            following = dict(itertools.compress(arcs, np.array(highs.getSolution().col_value)[columns] > 0.5))
-            stops = itertools.accumulate(range(size), lambda place, _: following[place], initial=size)
-            routes.append(np.array(list(stops)[1:]))
+    arcs = {f"x({i}_{j})": (i, j) for i in range(size + 1) for j in range(size) if i != j}
+    driven = set(itertools.pairwise([size, *first.tolist()]))
+    start = {name: float(arc in driven) for name, arc in arcs.items()} if routes else {}
+    outcome = _solve(forest._replace(customers=forest.customers * scale), rule, start, deadline, progress)
+    proven = outcome.status == "kOptimal" or (outcome.status == "kInfeasible" and not routes)
+    if not proven and outcome.status != OUT_OF_TIME.status:
+        raise LimitError(f"HiGHS stopped without an answer ({outcome.status}). Use the solver auto.")
+    if following := dict(arcs[name] for name in outcome.ones if name in arcs):
+        stops = itertools.accumulate(range(size), lambda place, _: following[place], initial=size)
+        routes.append(np.array(list(stops)[1:]))
     cost, order = min(((route_cost(forest, r), tuple(r.tolist())) for r in routes), default=(math.inf, ()))
-    return OfflineResult(cost, order, cost if proven else min(cost, bound), proven, "mip", not proven)
+    # HiGHS's tolerances are coarse beside an optimum far below the first route, so it is solved again.
+    if proven and 0 < cost * scale < _LEAST_SCALED_COST:
+        return solve_mip(forest, np.array(order), rule=rule, time_limit=deadline.remaining, progress=progress)
+    bound = cost if proven else min(cost, max(0.0, outcome.bound - _HIGHS_TOLERANCE) / scale)
+    return OfflineResult(cost, order, bound, proven, "mip", not proven)
 
 
 def _write(model: Any, path: Path) -> Path:
@@ -153,29 +157,18 @@ def _write(model: Any, path: Path) -> Path:
     return path
 
 
-def _load(forest: Forest, rule: Rule | None, scale: float, deadline: Deadline) -> Any:
-    """HiGHS holding the model, or None when stating it used up the time."""
-    highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
-    highs.silent()
+def _solve(
+    forest: Forest, rule: Rule | None, start: dict[str, float], deadline: Deadline, progress: Progress
+) -> Outcome:
     if deadline.passed:
-        return None
-    model = build_model(forest._replace(customers=forest.customers * scale), rule)
+        return OUT_OF_TIME
+    model = build_model(forest, rule)
     if deadline.passed:
-        return None
+        return OUT_OF_TIME
     with tempfile.TemporaryDirectory() as folder:
-        highs.readModel(str(_write(model, Path(folder, "model.lp"))))
-    return None if deadline.passed else highs
-
-
-def _run(highs: Any, deadline: Deadline, progress: Progress) -> None:
-    """In a thread of HiGHS's own. Pyomo's interface blocks, which would hold up progress and Ctrl-C."""
-    for name, value in (("mip_rel_gap", 0.0), ("time_limit", deadline.remaining)):
-        highs.setOptionValue(name, value)
-    highs.HandleUserInterrupt = True
-    thread = highs.startSolve()
-    try:
-        while thread.is_alive():
-            thread.join(_SECONDS_BETWEEN_CHECKS)
-            progress(min(1.0, deadline.elapsed / deadline.seconds))
-    finally:
-        highs.cancelSolve()
+        path, stop_at = str(_write(model, Path(folder, "model.lp"))), time.time() + deadline.remaining
+        if forest.size <= _MOST_IN_PROCESS:
+            return solve_file(path, start, stop_at)
+        return solve_file_apart(
+            path, start, stop_at, lambda: progress(min(1.0, deadline.elapsed / deadline.seconds))
+        )

@@ -13,9 +13,10 @@ from trnrp.runtime.arrays import Floats, Ints
 _NEIGHBOURS = 16
 _ENTRIES_AT_ONCE = 1_000_000
 _MOST_COMPARED = 1000  # above this many points, a k-d tree is worth importing
-_MOST_STEPS = 300
-_STEP_WORK = 4e-6  # for each fault
-N = dict(step=.15, cap=1/3, mom=.6)
+_MOST_STEPS = 100
+_FIRST_STEP = 0.1  # this and the greatest penalty are shares of the time to the farthest neighbour
+_GREATEST_PENALTY = 0.3
+_MOMENTUM = 0.6
 
 
 class Nearest(NamedTuple):
@@ -67,7 +68,8 @@ def two_leg_bound(forest: Forest, nearest: Nearest, work: float, budget: Budget)
     starts = np.searchsorted(owner, np.arange(count + 1))
     from_start = forest.geometry.times(np.array([count]), np.arange(count))[0]
     penalty, direction, best = np.zeros(count + 2), np.zeros(count), 0.0
-    steps = int(min(_MOST_STEPS, 1 + work / (_STEP_WORK * count)))
+    step_work = 1e-4 + 2e-6 * count
+    steps = int(min(_MOST_STEPS, count, 1 + work / step_work))
     for step in range(steps):
         if budget.out_of_time():
             break
@@ -87,10 +89,10 @@ def two_leg_bound(forest: Forest, nearest: Nearest, work: float, budget: Budget)
         ends = total * float((from_start - penalty[:count]).min()) / 2 - float((forest.customers * unmade).sum())
         best = max(best, float((dark * durations).sum()) + ends)
         leaning = sum(np.bincount(places, dark, count + 2)[:count] for places in leaned_on) / 2
-        direction = N['mom'] * direction + (1 - N['mom']) * (dark - leaning) / (dark + leaning + 1e-300)
-        moved = penalty[:count] + N['step'] * (1 - step / steps) * reach[:count] * direction
-        penalty[:count] = np.clip(moved, -reach[:count], N['cap'] * reach[:count])
-        budget.spend(_STEP_WORK * count)
+        direction = _MOMENTUM * direction + (1 - _MOMENTUM) * (dark - leaning) / (dark + leaning + 1e-300)
+        moved = penalty[:count] + _FIRST_STEP * (1 - step / steps) * reach[:count] * direction
+        penalty[:count] = np.clip(moved, -reach[:count], _GREATEST_PENALTY * reach[:count])
+        budget.spend(step_work)
     return best
 
 
@@ -106,7 +108,7 @@ def _both_ways(nearest: Nearest, reach: Floats) -> tuple[Ints, Ints, Floats]:
     pairs, first = np.unique([owner * count + other, other * count + owner], return_index=True)
     owner = np.concatenate([pairs // count, places, places])
     other = np.concatenate([pairs % count, np.full(2 * count, count)])
-    times = np.concatenate([nearest.times.ravel()[first % (count * most)], np.tile((1 - N['cap']) * reach, 2)])
+    times = np.concatenate([nearest.times.ravel()[first % (count * most)], np.tile((1 - _GREATEST_PENALTY) * reach, 2)])
     by_owner = np.argsort(owner, kind="stable")
     return owner[by_owner], other[by_owner], times[by_owner]
 

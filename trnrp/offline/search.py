@@ -6,7 +6,7 @@ import numpy as np
 
 from trnrp.offline.beam import label_work, run_pass
 from trnrp.offline.budget import Budget
-from trnrp.offline.labels import lay_out_ground
+from trnrp.offline.labels import MAX_FAULTS, lay_out_ground
 from trnrp.offline.levels import choose_sizes, lay_out_levels
 from trnrp.offline.relaxation import Relaxation
 from trnrp.offline.routes import TOLERANCE, Bracket, leg_durations
@@ -18,9 +18,9 @@ _MOST_STEPS = 3000
 _WIDE_SHARE = 0.4  # of its layers, about how many a wide pass fills
 
 
-def least_work(count: int) -> float:
-    """With less, the prices get too few steps to beat the bounds from neighbours."""
-    return 4e-9 * count**4
+def searchable(count: int, work: float) -> bool:
+    """With less work, the prices get too few steps to beat the bound from neighbours."""
+    return count <= MAX_FAULTS and work >= 1e-3 + 4e-9 * count**4
 
 
 def close_gap(bracket: Bracket, budget: Budget) -> None:

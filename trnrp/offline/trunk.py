@@ -8,6 +8,7 @@ so the least cost of the trunk's travel and the least cost of all the repairs ad
 import numpy as np
 
 from trnrp.model.forest import Forest
+from trnrp.offline.budget import Budget
 from trnrp.offline.closure import quickest_from
 from trnrp.runtime.arrays import Ints
 
@@ -19,9 +20,11 @@ def closure_work(forest: Forest) -> float:
     return 4e-9 * forest.size**2 if len(forest.geometry.matrix) else 0.0
 
 
-def travel_trunk(forest: Forest, most: int) -> Forest:
-    """At most `most` faults that head areas of about equal customers, with no repair times."""
+def travel_trunk(forest: Forest, most: int, budget: Budget) -> Forest | None:
+    """The heads of at most `most` areas of like size, with no repair times. None if time ran out."""
     kept, count = _heads(forest, most), forest.size
+    if len(kept) == 0:
+        return None
     holder = np.full(count + 1, -1)  # the extra entry answers for a root's parent
     for number, node in enumerate(kept):
         holder[node : forest.end[node]] = number
@@ -29,9 +32,13 @@ def travel_trunk(forest: Forest, most: int) -> Forest:
     places = np.append(kept, count)
     geometry = forest.geometry.among(places)
     if len(geometry.matrix):
-        times = forest.travel_matrix()
-        matrix = np.array([quickest_from(times, place)[places] for place in places])
-        geometry = geometry._replace(matrix=matrix, rows=np.arange(len(places)))
+        times, rows = forest.travel_matrix(), []
+        for place in places:
+            if budget.out_of_time():
+                return None
+            rows.append(quickest_from(times, place)[places])
+            budget.spend(closure_work(forest))
+        geometry = geometry._replace(matrix=np.array(rows), rows=np.arange(len(places)))
     return Forest(
         nodes=forest.nodes[kept],
         parent=holder[forest.parent[kept]],

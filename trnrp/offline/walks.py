@@ -115,7 +115,7 @@ def sweep_walks(levels: Levels, walks: Walks, most_pending: int, first: int, las
                 entering.best[u, q, stop], entering.best[u, q, early] = best_1, best_2
                 entering.following[u, q, stop], entering.following[u, q, early] = next_1, next_2
                 entering.other[u, q, stop], entering.other[u, q, early] = other_1, other_2
-                if min(best_1, best_2) == NEVER:
+                if min(best_1, best_2) == NEVER or load == NEVER:
                     continue
                 way_1, way_2, name = levels.duration[stop], levels.duration[early], np.int32(stop)
                 for place in range(len(best)):
