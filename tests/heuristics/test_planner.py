@@ -60,6 +60,13 @@ def test_it_beats_greedy(effort, size, probability, storms):
     assert ours < 0.97 * greedy
 
 
+@pytest.mark.parametrize("effort", [0.1, 1])
+def test_it_beats_greedy_where_faults_are_sparse_and_repairs_are_long(effort):
+    instance = generate(1000, 0.03, 3)
+    ours, greedy = (sum(run.cost for run in play(one, instance, 25)) for one in (Planner(effort), Greedy()))
+    assert ours < 0.99 * greedy
+
+
 @pytest.mark.parametrize("others", [0, 30, 200])
 @pytest.mark.parametrize(("probability", "first"), [(0.95, "hidden"), (0.01, "root")])
 def test_it_visits_a_hidden_node_when_that_pays(others, probability, first):
@@ -87,7 +94,8 @@ def test_it_visits_a_hidden_node_when_that_pays(others, probability, first):
         (changed(random_instance(2, 12), fault_probability=0.5), 40),
         (generate(30, 0.5, 1.5), 2),
         (generate(30, 1, 1.5), 1),
-        (generate(300, 0.1, 1.5), 2),
+        (generate(300, 0.1, 0), 2),
+        (generate(300, 0.1, 5), 2),
     ],
     ids=lambda value: getattr(value, "name", ""),
 )
@@ -128,6 +136,7 @@ def awkward(size):
     yield "every fault expected", changed(plain, fault_probability=1)
     yield "tiny values", changed(plain, fault_probability=1e-320, customers=1e-320, repair_time=1e-320)
     yield "huge values", changed(plain, customers=1e15, repair_time=1e15)
+    yield "sparse", changed(plain, fault_probability=0.01, repair_time=50)
     yield "all roots", changed(plain, parent=None)
     yield "sphere", replace(plain, travel=GreatCircle())
     yield "partial outage", plain.with_outage(plain.ids[4:6])

@@ -1,7 +1,8 @@
 """The planner: a policy that needs no training, for any state of any instance.
 
 At each stop it solves what is left exactly if that is cheap. Otherwise it searches for an order of the stops
-with a low expected cost, on a sketch where the forest is large, and goes to the first.
+with a low expected cost, on a sketch where the forest is large, and goes to the first. On a large forest with
+sparse faults and long repairs, it plays sampled storms from a few candidate stops instead.
 """
 
 import math
@@ -14,8 +15,10 @@ from trnrp.exact.sweep import best_of, sweep
 from trnrp.heuristics.expected_cost import MOST_NODES
 from trnrp.heuristics.first_order import first_order
 from trnrp.heuristics.memory import AdviceCache, EndgameTable
+from trnrp.heuristics.rollouts import best_by_rollouts, suits_rollouts
 from trnrp.heuristics.search import Budget, search_outlook, search_route, work_within
 from trnrp.heuristics.sketch import sketch, whole
+from trnrp.heuristics.survey import survey_of
 from trnrp.model.forest import Forest, contract, fault_forest
 from trnrp.model.instance import Instance
 from trnrp.model.policy import Policy
@@ -32,6 +35,7 @@ _LEAST_WORK = 40_000
 _OPENING_WORK = 480_000
 _MOST_SKETCH_WORK = 150_000  # more would only fit the order to the sketch's own error
 _SKETCH_SIZE = 40
+_LEAST_STORMS, _OPENING_STORMS = 15, 45
 _MOST_ROUTE_WORK = 2e8
 _MOST_EXACT = 22  # 34 MB
 _MOST_ROUTED = 200  # with more known faults than this, an advice's work goes further on a sketch
@@ -126,7 +130,11 @@ class Planner(Policy):
         size = round(min(MOST_NODES, max(8, _SKETCH_SIZE * self.effort**0.2)))
         if forest.size <= min(MOST_NODES, 1.5 * size):
             return forest.nodes[search_outlook(whole(forest), budget)]
-        small = sketch(forest, size)
+        survey = survey_of(forest)
+        if suits_rollouts(forest, survey):
+            storms = self.effort * (_LEAST_STORMS + _OPENING_STORMS * share**2)
+            return forest.nodes[[best_by_rollouts(forest, survey, storms, budget.seed, deadline)]]
+        small = sketch(forest, survey, size)
         if np.count_nonzero(~small.groups) == 1:
             return small.forest.nodes[:1]
         order = search_outlook(small, budget._replace(work=self.effort * min(work, _MOST_SKETCH_WORK)))

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trnrp.heuristics.moves import lean_kernel
+from trnrp.heuristics.survey import Survey
 from trnrp.model.forest import Forest
 from trnrp.model.kernels import compiled_travel_time
 from trnrp.runtime.arrays import Flags, Floats, Ints
@@ -24,26 +25,13 @@ class Sketch(NamedTuple):
     background: float  # customers left out
 
 
-class _Survey(NamedTuple):
-    """By node of the large forest."""
-
-    lit: Floats  # expected customers restored by its repair, once all above is sound
-    downstream: Floats
-    away: Floats  # travel time from the crew
-    faults_above: Floats
-    weight: Floats
-    group: Ints  # -1 where it is left out
-
-
 def whole(forest: Forest) -> Sketch:
     return Sketch(forest, np.zeros(forest.size, dtype=np.bool_), 0.0)
 
 
-def sketch(forest: Forest, size: int) -> Sketch:
+def sketch(forest: Forest, survey: Survey, size: int) -> Sketch:
     """At most `size` nodes, of which up to half are known faults, or more if the hidden nodes leave room."""
-    lit, downstream, away, faults_above, weight = np.zeros((5, forest.size))
-    survey = _Survey(lit, downstream, away, faults_above, weight, np.full(forest.size, -1))
-    _survey(forest, survey)
+    lit, downstream, away = survey.lit, survey.downstream, survey.away
     roots = np.flatnonzero(forest.parent < 0)
     if len(roots) > size // 2:
         rate = np.sqrt(lit[roots] * downstream[roots]) / (away[roots] + forest.repair_time[roots] + _TINY)
@@ -51,8 +39,9 @@ def sketch(forest: Forest, size: int) -> Sketch:
         fitting = np.searchsorted(np.cumsum(forest.end[roots] - roots), size, side="right")
         roots = np.sort(roots[: max(size // 2, int(fitting))])
     leaders, sums = np.empty(size, dtype=np.int64), np.zeros((6, size))
-    count = _form_groups(forest, survey, roots, leaders)
-    _sum_groups(forest, survey, leaders, sums)
+    group_of = np.full(forest.size, -1)
+    count = _form_groups(forest, _weights(forest, survey), roots, group_of, leaders)
+    _sum_groups(forest, lit, group_of, leaders, sums)
     by_leader = np.argsort(leaders[:count])
     kept, (members, faults, chance, restored, repair, spread) = leaders[by_leader], sums[:, by_leader]
     end, numbers = np.searchsorted(kept, forest.end[kept]), np.arange(count)
@@ -72,34 +61,21 @@ def sketch(forest: Forest, size: int) -> Sketch:
     return Sketch(small, members > 1, max(0.0, float(forest.customers.sum() - restored.sum())))
 
 
-@lean_kernel
-def _survey(forest: Forest, survey: _Survey) -> None:
+def _weights(forest: Forest, survey: Survey) -> Floats:
     """A node's weight rises with its probability and customers, and falls with distance and faults above."""
-    size, total_away = len(forest.parent), 0.0
-    for node in range(size - 1, -1, -1):
-        survey.lit[node] += forest.customers[node]
-        survey.downstream[node] += forest.customers[node]
-        survey.away[node] = compiled_travel_time(forest.geometry, size, node)
-        total_away += survey.away[node]
-        if forest.parent[node] >= 0:
-            survey.lit[forest.parent[node]] += (1.0 - forest.probability[node]) * survey.lit[node]
-            survey.downstream[forest.parent[node]] += survey.downstream[node]
-    for node in range(size):
-        above = forest.parent[node]
-        if above >= 0:
-            survey.faults_above[node] = survey.faults_above[above] + forest.probability[above]
-            pull = np.sqrt(survey.downstream[node]) / (survey.away[node] + 0.2 * total_away / size + _TINY)
-            survey.weight[node] = forest.probability[node] * np.sqrt(pull) / survey.faults_above[node]
+    pull = np.sqrt(survey.downstream) / (survey.away + (0.2 * survey.away.mean() + _TINY))
+    weights: Floats = forest.probability * np.sqrt(pull) / np.maximum(1.0, survey.faults_above)
+    return weights
 
 
 @lean_kernel
-def _form_groups(forest: Forest, survey: _Survey, roots: Ints, leaders: Ints) -> int:
-    """Fill in `survey.group` and `leaders`, and return the number of groups.
+def _form_groups(forest: Forest, weight: Floats, roots: Ints, group_of: Ints, leaders: Ints) -> int:
+    """Fill in `group_of` and `leaders`, and return the number of groups.
 
     A node that weighs a full share is a group of its own. The share is lowered toward the value at which
     Σ min(1, weight / share) fills the room beside the roots, and never passes it.
     """
-    weight, room, share = survey.weight, len(leaders) - len(roots), np.inf
+    room, share = len(leaders) - len(roots), np.inf
     for _ in range(6):
         heavy, rest = 0, 0.0
         for root in roots:
@@ -111,11 +87,11 @@ def _form_groups(forest: Forest, survey: _Survey, roots: Ints, leaders: Ints) ->
         share = max(_TINY, rest / (room - heavy))
     count, owed = 0, 0.5  # rounding carries over from one root to the next, so that the room is kept
     for root in roots:
-        survey.group[root], leaders[count] = count, root
+        group_of[root], leaders[count] = count, root
         count, light = count + 1, 0.0
         for node in range(root + 1, forest.end[root]):
             if weight[node] >= share:
-                survey.group[node], leaders[count] = count, node
+                group_of[node], leaders[count] = count, node
                 count += 1
             else:
                 light += weight[node]
@@ -129,19 +105,19 @@ def _form_groups(forest: Forest, survey: _Survey, roots: Ints, leaders: Ints) ->
                 count += run > current
                 if run > current or passed < run + 0.5:
                     leaders[count - 1] = node
-                survey.group[node], current, passed = count - 1, run, passed + width
+                group_of[node], current, passed = count - 1, run, passed + width
     return count
 
 
 @lean_kernel
-def _sum_groups(forest: Forest, survey: _Survey, leaders: Ints, sums: Floats) -> None:
+def _sum_groups(forest: Forest, lit: Floats, group_of: Ints, leaders: Ints, sums: Floats) -> None:
     """Rows: members, faults, the chance of any, customers restored, repair time, travel from the leader."""
-    for node in range(len(survey.group)):
-        group, chance = survey.group[node], forest.probability[node]
+    for node in range(len(group_of)):
+        group, chance = group_of[node], forest.probability[node]
         if group >= 0:
             sums[0, group] += 1.0
             sums[1, group] += chance
             sums[2, group] += chance * (1.0 - sums[2, group])
-            sums[3, group] += chance * survey.lit[node]
+            sums[3, group] += chance * lit[node]
             sums[4, group] += chance * forest.repair_time[node]
             sums[5, group] += chance * compiled_travel_time(forest.geometry, leaders[group], node)
