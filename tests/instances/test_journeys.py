@@ -196,3 +196,22 @@ def test_roads_of_another_map_are_refused(tmp_path, table, message):
 def test_a_setting_that_cannot_apply_is_refused(tmp_path, settings, message):
     with pytest.raises(InputError, match=message):
         imported(tmp_path, "id,parent,x,y\na,,0,0\nb,a,3,4", **DEFAULTS | settings)
+
+
+def test_degrees_are_recognised_although_the_lengths_are_placeholders(tmp_path):
+    table = "id,parent,x,y,length_km\na,,7.8,48.4,\nb,a,7.801,48.4,1\nc,b,7.801,48.45,1\nd,c,7.9,48.45,1"
+    assert imported(tmp_path, table, **DEFAULTS).instance.units.distance == "degrees"
+
+
+def test_an_open_line_is_a_way_only_if_its_length_is_known(tmp_path):
+    ring = "from,to,length_km,status\na,b,2,closed\nb,c,2,closed\nc,a,{},open"
+    for length, expected in (("1", 2), ("", 8)):
+        assert (
+            minutes(imported(tmp_path, ring.format(length), sources=["a"], **DEFAULTS), "a", "c") == expected
+        )
+
+
+def test_one_node_can_be_reached_along_no_lines(tmp_path):
+    assert (
+        minutes(imported(tmp_path, "id,parent,lat,lon\na,,48,7", travel="lines", **DEFAULTS), None, "a") == 0
+    )

@@ -68,6 +68,7 @@ def test_the_script_gives_one_node_a_connected_bus(town):
         "other": None,
         "other2": "other",
     }
+    assert town[1].instance.name == "town"
     assert town[1].unconnected == ("far", "farther")
 
 

@@ -107,6 +107,7 @@ def test_a_formula_that_was_never_calculated_is_not_an_empty_cell(tmp_path):
         (NODES.replace("0.25,45", "25,45"), "row 3.* is 25. It must be from 0 to 1, or from 0% to 100%"),
         (NODES.replace("1400", "-3"), "row 4.* cannot be negative"),
         (NODES.replace("1400", "14%"), "row 4.* cannot be a percentage"),
+        (NODES.replace("2000", "1e308"), "row 4.* must be within"),
         (NODES.replace("1400", "1e999"), "row 4.* not a finite number"),
         (NODES.replace("1400", "#DIV/0!"), "row 4.* not a finite number"),
         (NODES.replace("1400", '"1400'), "row 4.* stray quote"),

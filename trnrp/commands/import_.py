@@ -95,6 +95,7 @@ def run(args: argparse.Namespace) -> int:
     from trnrp.instances.file import save_instance
     from trnrp.instances.importers.convert import import_network
     from trnrp.instances.importers.settings import ImportSettings
+    from trnrp.report.terminal import progress_bars
     from trnrp.runtime.files import check_writable
 
     check_writable(args.out)
@@ -113,7 +114,9 @@ def run(args: argparse.Namespace) -> int:
     if args.out.lower().endswith((".csv", ".tsv", ".txt", ".xlsx", ".dss", ".graphml")):
         raise InputError(f"{args.out}: an instance is JSON. Give --out a name that ends in .json.")
     settings = {field.name: getattr(args, field.name) for field in fields(ImportSettings)}
-    imported = import_network(args.file, **settings | {"columns": dict(args.columns)})
+    settings["columns"] = dict(args.columns)
+    with progress_bars() as show:
+        imported = import_network(args.file, progress=lambda share: show("Importing", share), **settings)
     save_instance(imported.instance, args.out)
     findings = _findings(imported) | {"out": args.out}
     if args.json:

@@ -13,7 +13,7 @@ from trnrp.instances.text import read_json
 from trnrp.model.instance import MAX_NODES, Instance, Node, Units
 from trnrp.model.travel import GreatCircle, Roads, StraightLine, Travel, TravelMatrix
 from trnrp.runtime.errors import InputError, did_you_mean, located
-from trnrp.runtime.files import PathLike, write_text
+from trnrp.runtime.files import MAX_FILE_BYTES, PathLike, write_text
 
 FORMAT, VERSION = "trnrp-instance", 1
 
@@ -84,7 +84,12 @@ def save_instance(instance: Instance, path: PathLike) -> None:
     document = to_document(instance)
     nodes = ",\n".join(f"  {json.dumps(node, ensure_ascii=False)}" for node in document.pop("nodes"))
     head = "".join(f' "{key}": {json.dumps(value, ensure_ascii=False)},\n' for key, value in document.items())
-    write_text(path, f'{{\n{head} "nodes": [\n{nodes}\n ]\n}}\n')
+    text = f'{{\n{head} "nodes": [\n{nodes}\n ]\n}}\n'
+    if len(text) > MAX_FILE_BYTES:
+        raise InputError(
+            f"{path}: would be past the limit of {MAX_FILE_BYTES // 2**20} MB. Round the travel times."
+        )
+    write_text(path, text.encode("utf-8", "backslashreplace").decode())  # a file name need not be Unicode
 
 
 def from_document(raw: Any, default_name: str = "instance") -> Instance:
@@ -196,6 +201,8 @@ def _convert(raw: Any, part: type[Part]) -> Part:
         return msgspec.convert(raw, part)
     except msgspec.ValidationError as error:
         message = str(error)
+    except UnicodeError:
+        raise InputError("has a \\u escape that is half of a character. Remove it.") from None
     if found := re.search(r"unknown field `(.*)`", message):
         hint = did_you_mean(found[1], part.__struct_fields__)
         raise InputError(f'has the unknown key "{found[1]}".{hint}')

@@ -127,6 +127,11 @@ def _as_table(sheets: list[Sheet], names: Names) -> Table | None:
     """None for a bare list of ids."""
     rows = sheets[0].rows
     if not rows or names.find(rows[0].cell(0)):
+        if {row.cell(1).casefold() for row in rows} in _TWO_ANSWERS:
+            raise InputError(
+                f'{sheets[0].place}: its second column needs a header, "dark" or "live", to say what it '
+                "means."
+            )
         if rows and _all_statuses(rows, 1) and not names.find(rows[0].cell(1)):
             return Table(sheets[0], {"id": Column(0, "id"), "status": Column(1, "status")}, Dialect())
         return None

@@ -18,6 +18,7 @@ from trnrp.instances.outage import dark_nodes, read_outage
 from trnrp.model.instance import MAX_NODES, Instance, Node, Units
 from trnrp.runtime.errors import InputError, located
 from trnrp.runtime.files import PathLike
+from trnrp.runtime.limits import Progress, no_progress
 
 
 @dataclass(frozen=True)
@@ -32,20 +33,24 @@ class Imported:
     cut: tuple[tuple[str, str, str], ...]  # to break loops: the element and its two buses
 
 
-def import_network(path: PathLike, **settings: Any) -> Imported:
+def import_network(path: PathLike, *, progress: Progress = no_progress, **settings: Any) -> Imported:
     """Read a table, an OpenDSS model, a pandapower network or GraphML. Keywords are `ImportSettings`."""
     chosen = ImportSettings(**settings)
     with collecting_assumptions() as assumptions:
+        progress(0.0)
         network = _read(path, chosen)
+        progress(0.6)
         if chosen.coordinates is not None:
             place_buses(network, chosen.coordinates, chosen.dialect)
         with located(path):
             _choose_sources(network, chosen)
             radial = make_radial(network, chosen.break_loops)
             buses = {name: bus for name, bus in network.buses.items() if name in radial.parent}
-            instance = _assemble(_name_of(Path(path)), buses, network, radial, chosen)
+            progress(0.7)
+            instance = _assemble(network.name or Path(path).stem, buses, network, radial, chosen)
         if chosen.outages is not None:
             instance = instance.with_outage(read_outage(chosen.outages, instance))
+    progress(1.0)
     kw = [bus.kw for bus in buses.values() if bus.kw is not None]
     return Imported(
         instance=instance,
@@ -78,11 +83,6 @@ def _read(path: PathLike, settings: ImportSettings) -> Network:
 
         return read_graphml(path, settings)
     return read_tables(path, settings)
-
-
-def _name_of(path: Path) -> str:
-    """Nearly every OpenDSS model is called Master, so its folder says more."""
-    return (path.resolve().parent.name if path.stem.lower() == "master" else "") or path.stem
 
 
 def _choose_sources(network: Network, settings: ImportSettings) -> None:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trnrp.instances.assumptions import assume, counted
+from trnrp.instances.importers.lengths import line_lengths
 from trnrp.instances.importers.network import Network
 from trnrp.instances.importers.positions import Layout, Point
 from trnrp.instances.importers.radial import Radial
@@ -35,7 +36,7 @@ def plan_travel(
 
         return Journeys(read_matrix(settings.travel_matrix, ids, depot.node, settings), depot.position, True)
     if settings.depot is None:
-        assume(f'The crew starts at the source "{depot.node}". --depot or --depot-at changes this.')
+        assume(f'The crew starts at the source "{depot.node}". `trnrp import --depot` changes this.')
     if settings.roads is not None:
         from trnrp.instances.importers.roads import read_roads
 
@@ -65,7 +66,7 @@ def plan_travel(
 
 
 def kilometres_a_minute(how: str, settings: ImportSettings) -> float:
-    advice = " --speed changes this." if settings.speed is None else ""
+    advice = " `trnrp import --speed` changes this." if settings.speed is None else ""
     assume(f"{how} at {settings.kilometres_an_hour:.4g} km/h, and times are in minutes.{advice}")
     return settings.kilometres_an_hour / 60
 
@@ -105,20 +106,20 @@ def _depot(ids: list[str], network: Network, layout: Layout, settings: ImportSet
 def _along_lines(
     ids: list[str], network: Network, layout: Layout, depot: Depot, settings: ImportSettings
 ) -> Journeys:
-    """Every line is a way, whether or not it carries supply."""
+    """A line is a way even when open, unless its length is then unknown."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
-    from trnrp.instances.importers.lengths import line_lengths
-
-    lengths, in_km = line_lengths(network.branches, layout)
+    ways = [branch for branch in network.branches if branch.closed or branch.length is not None]
+    lengths, in_km = line_lengths(ways, layout)
     if in_km:
-        speed = kilometres_a_minute("Travel is along the lines", settings)
+        speed = kilometres_a_minute("Travel is along the lines, open ones included,", settings)
     else:
         speed = _unitless_speed("the lines", "length", settings)
     number = {name: position for position, name in enumerate(network.buses)}
-    links = [(number[branch.start], number[branch.end]) for branch in network.branches]
-    graph = coo_array((np.ones(len(links)), tuple(np.array(links).T)), shape=(len(number),) * 2)
+    links = [(number[branch.start], number[branch.end]) for branch in ways]
+    ends = np.array(links, dtype=np.int64).reshape(-1, 2)
+    graph = coo_array((np.ones(len(links)), tuple(ends.T)), shape=(len(number),) * 2)
     _, area = connected_components(graph, directed=False)
     separate = list({area[number[source]]: number[source] for source in network.sources}.values())
     if separate[1:]:
@@ -133,7 +134,7 @@ def _along_lines(
         points = np.array([layout.positions[name] for name in ids])
         start = ids[int(np.linalg.norm(points - np.array(depot.position), axis=1).argmin())]
         assume(f'Along the lines the crew starts at "{start}", the node nearest to the depot.')
-    one_way = np.array(links, dtype=np.int64)
+    one_way = np.array(links, dtype=np.int64).reshape(-1, 2)
     roads = Roads(
         np.concatenate([one_way, one_way[:, ::-1]]),
         np.array(lengths * 2) / speed,

@@ -1,5 +1,7 @@
 """A travel-time matrix: with ids along its top and side, or bare."""
 
+import re
+
 import numpy as np
 
 from trnrp.instances.assumptions import assume, some
@@ -12,12 +14,20 @@ from trnrp.model.travel import TravelMatrix
 from trnrp.runtime.errors import InputError
 from trnrp.runtime.files import PathLike
 
+MAX_MATRIX_NODES = 5_000
+_PLAIN_ROW = re.compile(r"[0-9]+(?:\.[0-9]+)?(?:\|[0-9]+(?:\.[0-9]+)?)*+")
+
 
 def read_matrix(path: PathLike, ids: list[str], depot: str | None, settings: ImportSettings) -> TravelMatrix:
     """`depot` is the node where the crew starts, unless the matrix has a row for the depot itself."""
     if settings.depot is not None and depot is None:
         raise InputError(
             'with a travel matrix the depot is a node, or a row named "depot". Leave out --depot-at.'
+        )
+    if len(ids) > MAX_MATRIX_NODES:
+        raise InputError(
+            f"has {len(ids):,} nodes, past the limit of {MAX_MATRIX_NODES:,} for a travel matrix. Use "
+            "--roads."
         )
     if settings.speed is not None:
         assume("--speed is not used, since the matrix holds the times.")
@@ -52,9 +62,16 @@ def read_matrix(path: PathLike, ids: list[str], depot: str | None, settings: Imp
     cells = (row.cell(position) for row in rows.values() for position in columns.values())
     numbers = NumberReader(cells, sheet.separator, settings.decimal)
     times = np.zeros((len(places), len(places)))
+    has_decimal_points = sheet.separator == "," and settings.decimal != "comma"
     for number, origin in enumerate(places):
         row = rows[origin]
-        times[number] = [_time(numbers, sheet, row, row.cell(columns[end]), origin, end) for end in places]
+        texts = [row.cell(columns[end]) for end in places]
+        if has_decimal_points and _PLAIN_ROW.fullmatch("|".join(texts)) and "|" not in "".join(texts):
+            times[number] = list(map(float, texts))  # the usual case, and many times quicker
+        else:
+            times[number] = [
+                _time(numbers, sheet, row, text, origin, end) for text, end in zip(texts, places, strict=True)
+            ]
     return TravelMatrix(times * MINUTES[unit or "min"])
 
 

@@ -39,3 +39,4 @@ class Network:
     sources: list[str] = field(default_factory=list)
     coordinate_unit: str | None = None  # only where the file or the user states it
     lengths_in_km: bool = False  # otherwise their unit is unknown
+    name: str = ""  # where the file has a better one than its own

@@ -26,7 +26,8 @@ _KILOMETRES = KILOMETRES | {"in": 2.54e-5, "cm": 1e-5, "mm": 1e-6}
 def read_opendss(path: PathLike, settings: ImportSettings) -> Network:
     require_extra("opendss", "opendssdirect", "Reading an OpenDSS model")
     script = read_script(Path(path), settings.encoding)
-    if not any(command.target.startswith("circuit.") for command in script.commands):
+    circuits = [command.target for command in script.commands if command.target.startswith("circuit.")]
+    if not circuits:
         raise InputError(
             f'{path}: has no "New Circuit". Import the master file, which redirects to the others.'
         )
@@ -41,6 +42,7 @@ def read_opendss(path: PathLike, settings: ImportSettings) -> Network:
         )
 
     network = Network({source: Bus() for source in found["sources"]}, sources=list(found["sources"]))
+    network.name = circuits[-1].partition(".")[2]
     lines = {name: line for name, _, _, line in found["branches"] if line}
     lengths, network.lengths_in_km = _lengths(lines, script, settings.length_unit)
     for name, buses, closed, _ in found["branches"]:

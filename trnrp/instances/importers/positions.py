@@ -19,6 +19,7 @@ Point = tuple[float, float]
 
 _CLOSE = math.log(1.3)  # a line may wind, or sag, this much
 _EXACT = math.log(1.02)
+_MOST = 0.6  # the share of all length that must fit a unit
 _FEWEST_LINES = 3
 _SWAP = "Exchange the two columns, or run `trnrp import` with --swap-xy."
 
@@ -56,7 +57,7 @@ def lay_out_buses(network: Network, radial: Radial, settings: ImportSettings) ->
         _check_degrees(known, spans if network.lengths_in_km and not settings.coordinate_unit else None)
     if km_per_length is None and unit not in (None, "drawing") and lines:
         fits = {name: spans.share_fitting(str(unit), scale) for name, scale in KILOMETRES.items()}
-        if fits[best := max(fits, key=fits.__getitem__)] >= 0.6:
+        if fits[best := max(fits, key=fits.__getitem__)] >= _MOST:
             km_per_length = KILOMETRES[best]
             assume(f"Line lengths are in {best}, judged from the coordinates. --length-unit overrides this.")
     return Layout(_fill(known, radial), unit, km_per_length)
@@ -118,7 +119,9 @@ def _infer_unit(points: Floats, spans: _Spans, lengths_in_km: bool) -> str | Non
     if np.abs(points).max() <= 360:
         fits["degrees"] = max(spans.share_fitting("degrees"), spans.swapped().share_fitting("degrees"))
     best = max(fits, key=fits.__getitem__)
-    if fits[best] >= (0.3 if best == "degrees" and looks_like_degrees(points) else 0.6):
+    if fits[best] < _MOST and looks_like_degrees(points):
+        return _infer_unit(points, spans, lengths_in_km=False)
+    if fits[best] >= _MOST:
         assume(f"Coordinates are in {best}: that fits {fits[best]:.0%} of the lines, by length. {override}")
         return best
     assume(f"Coordinates are only a drawing: in no unit do they fit the line lengths. {override}")
@@ -148,7 +151,7 @@ def _check_degrees(known: Mapping[str, Point], spans: _Spans | None) -> None:
         )
     if spans is not None and len(spans.lengths) >= _FEWEST_LINES and np.abs(points[:, 0]).max() <= 90:
         as_given, exchanged = (np.median(each.errors("degrees")) for each in (spans, spans.swapped()))
-        if as_given > 0.05 and exchanged < as_given / 2:
+        if as_given > 0.05 and exchanged < min(as_given / 2, _CLOSE):
             raise InputError(
                 f"longitude and latitude look swapped: the line lengths fit far better that way. {_SWAP} "
                 "To keep them as they are, give --coordinate-unit degrees."

@@ -69,7 +69,9 @@ def with_edges(nodes: Table | None, edges: Table, settings: ImportSettings) -> N
     ends = list(zip(edges.ids("from"), edges.ids("to"), strict=True))
     network = _buses(nodes, settings) if nodes else Network({name: Bus() for pair in ends for name in pair})
     lengths, network.lengths_in_km = read_lengths(edges, settings)
-    switch = edges.flags("switch", _IS_CLOSED, 'Write open or closed, or name the column "closed" or "open".')
+    switch = edges.flags(
+        "switch_state", _IS_CLOSED, 'Write open or closed, or name the column "closed" or "open".'
+    )
     states = zip(switch, edges.flags("closed"), edges.flags("open"), strict=True)
     names, labels = Names(network.buses), edges.texts("name")
     for row, (pair, (is_made, is_closed, is_open)) in enumerate(zip(ends, states, strict=True)):

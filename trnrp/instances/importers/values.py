@@ -54,10 +54,11 @@ def fault_probabilities(
     chance = {name: -math.expm1(-settings.fault_rate * length_of.get(name, 0.0)) for name in buses}
     wanting = [name for name, value in given.items() if value is None]
     assume(
-        f"The fault probability is 1 − exp(−{settings.fault_rate:g} × the km of line that feeds the node) at "
-        f"{counted(len(wanting), 'node')}; {sum(not chance[name] for name in wanting):,} have no such "
-        "line, and so 0."
+        f"Where none is given, the fault probability is 1 − exp(−{settings.fault_rate:g} × km of feeding "
+        "line)."
     )
+    if certain := [name for name in wanting if not length_of.get(name)]:
+        assume(f"Fed by no length of line, and so at fault probability 0: {some(certain)}.")
     return [chance[name] if value is None else value for name, value in given.items()]
 
 

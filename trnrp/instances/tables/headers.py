@@ -72,7 +72,7 @@ EDGES = {
     **ENDS,
     "name": "name id line lineid linename edge edgeid branch",
     **LENGTH,
-    "switch": "status state switch switchstate switchstatus normalstate",
+    "switch_state": "status state switch switchstate switchstatus normalstate",
     "closed": "closed isclosed inservice enabled",
     "open": "open isopen normallyopen",
 }

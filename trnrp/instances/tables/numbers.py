@@ -70,6 +70,8 @@ class NumberReader:
             decimal, grouping = self._evidence
             if decimal == {mark}:
                 self._settled[mark] = mark
+                if mark == "." and self._separator == ";":
+                    assume(f'The point in "{cell}" is read as a decimal point, like the others in its table.')
             elif mark in grouping and mark not in decimal:
                 self._settled[mark] = _OTHER[mark]
             elif mark == "." and not decimal and self._separator != ";":

@@ -13,7 +13,7 @@ from trnrp.runtime.errors import InputError
 from trnrp.runtime.files import PathLike
 
 MAX_ROWS = 1_000_000
-_PADDING = " \t\n\r\0\x1a\xa0\u200b\u202f\u3000\ufeff"
+_PADDING = "".join(filter(str.isspace, map(chr, range(0x3001)))) + "\0\x1a\u200b\ufeff"
 _OTHER_WORKBOOKS = (".xls", ".xlsb", ".ods", ".numbers")
 
 
@@ -86,7 +86,7 @@ def split_text(text: str, place: str) -> Sheet:
 def tidy(cell: str) -> str:
     cell = cell.strip(_PADDING)
     if cell.startswith('="') and cell.endswith('"'):  # how exports keep Excel from dropping leading zeros
-        return cell[2:-1]
+        return cell[2:-1].strip(_PADDING)
     return cell
 
 

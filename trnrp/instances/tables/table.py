@@ -9,6 +9,7 @@ from trnrp.instances.assumptions import assume, some
 from trnrp.instances.tables.headers import KILOWATTS, Vocabulary, fold, split_unit, unit_named
 from trnrp.instances.tables.numbers import NumberReader, StoredNumber
 from trnrp.instances.tables.sheets import Dialect, Row, Sheet
+from trnrp.model.travel import MAX_VALUE
 from trnrp.runtime.errors import InputError
 
 YES_OR_NO = {
@@ -93,6 +94,8 @@ class Table:
                 raise self.error(row, field, f'is "{text}". It cannot be a percentage.')
             if is_probability and not 0 <= value <= 1:
                 raise self.error(row, field, f"is {text}. It must be from 0 to 1, or from 0% to 100%.")
+            if abs(value) > MAX_VALUE:
+                raise self.error(row, field, f"is {text}. It must be within ±{MAX_VALUE:g}.")
             if value < 0 and field not in ("x", "y", "longitude", "latitude"):
                 raise self.error(row, field, f"is {text}. It cannot be negative.")
             values[type(text), text] = value * (own_scale or scale)
