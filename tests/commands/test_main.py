@@ -103,6 +103,13 @@ def test_a_name_stays_text_in_the_terminal(cli):
     assert r"First stop: [bold]x\x1b[2J" in cli("solve", "odd.json").out
 
 
+def test_what_is_assumed_of_a_node_table_is_a_plain_note(cli):
+    Path("nodes.csv").write_text("id,parent,x,y,fault_probability,repair_time\na,,0,0,1,2\nb,a,3,4,0.5,2\n")
+    outcome = cli("solve", "nodes.csv", "--json")
+    assert outcome.json["expected_cost"] == 2 * 2 + 0.5 * 7
+    assert {line.split(": ")[0] for line in outcome.err.splitlines()} == {"note"}
+
+
 def test_help_loads_no_solver():
     script = (
         "import sys; from trnrp.commands.main import COMMANDS, build_parser; build_parser(COMMANDS); "

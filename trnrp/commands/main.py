@@ -9,9 +9,11 @@ import importlib
 import io
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 
 from trnrp import __version__
+from trnrp.instances.assumptions import Assumption
 from trnrp.runtime.errors import InputError
 
 BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
@@ -58,7 +60,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # for a console that lacks a name's letters
     try:
         args = build_parser(words[:1]).parse_args(words or ["--help"])
-        status: int = importlib.import_module(module_of(args.command)).run(args)
+        with warnings.catch_warnings(action="always", category=Assumption):
+            warnings.showwarning = _show_warning
+            status: int = importlib.import_module(module_of(args.command)).run(args)
         sys.stdout.flush()
         return status
     except InputError as error:
@@ -70,6 +74,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails again
         return BROKEN_PIPE
+
+
+def _show_warning(message: object, *origin: object, **more: object) -> None:
+    from trnrp.report.terminal import warn
+
+    warn(f"note: {message}")
 
 
 def _fail(message: str, status: int) -> int:
