@@ -105,14 +105,15 @@ class Relaxation:
         self.prices = Prices(*np.zeros((3, 2, count, height)), np.zeros((3, count, height + 1)))
         self.rounding = 0.0  # the most by which single precision can have raised a cost to go
         self._top = height - 1
-        self._most_pending = min(self._top, round(T['pend'] * self._top / 50) + 1)
+        self._all_pending = int(levels.size[levels.parent >= 0].sum())
+        self._most_pending = min(self._all_pending, round(T['pend'] * self._top / 50) + 1)
         self._capped = -np.inf
 
     def step_work(self) -> float:
         return self._top * self._row_work(self._most_pending)
 
     def settle_work(self) -> float:
-        return self._top * self._row_work(self._top)
+        return self._top * self._row_work(self._all_pending)
 
     def tune(self, steps: int, first_step: float, ceiling: float, budget: Budget) -> None:
         """Take ever shorter steps, and keep the best multipliers.
@@ -141,11 +142,11 @@ class Relaxation:
 
         `ceiling` is the cost of some route.
         """
-        value = self._cheapest(self._top, budget)
+        value = self._cheapest(self._all_pending, budget)
         if value is None:
             return None
         if value < self._capped - 0.1 * (ceiling - value):
-            self._most_pending = min(self._top, self._most_pending * 3 // 2 + 1)
+            self._most_pending = min(self._all_pending, self._most_pending * 3 // 2 + 1)
         # No partial sum of a walk that matters exceeds the optimum and the dearest price of each fault.
         price = np.abs(self.walks.price)
         largest = ceiling + 2 * float(price.max(axis=(0, 2), where=price < np.inf, initial=0.0).sum())

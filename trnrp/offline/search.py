@@ -11,7 +11,7 @@ from trnrp.offline.levels import choose_sizes, lay_out_levels
 from trnrp.offline.relaxation import Relaxation
 from trnrp.offline.routes import TOLERANCE, Bracket, leg_durations
 
-P = dict(k=0.25, steps=0.8, grow=2.5, width=5, wgrow=12, share=.5, lv=1.5,log=0, k0=.15)
+P = dict(k=0.35, steps=0.8, grow=2, width=5, wgrow=10, share=.35, lv=2.5,log=0, k0=.15)
 _MOST_LABELS = 60_000_000  # in one pass, at 5 bytes each
 _WIDEST = 1_500_000
 _MOST_STEPS = 3000
@@ -59,7 +59,7 @@ def close_gap(bracket: Bracket, budget: Budget) -> None:
             bracket.offer_route(found.order)
         bracket.offer_bound(min(bracket.cost, found.least_dropped * unit))
         if P['log']: print(count, relaxation._top, relaxation._most_pending, int(steps), int(width), '%.2f root %.2f gap %.2f spent %.3f'%(bracket.cost,100-100*bound*unit/bracket.cost,100-100*bracket.bound/bracket.cost,budget.spent))
-        if bracket.closed or last or width >= widest:
+        if bracket.closed or (last and budget.left < budget.spent) or width >= widest:
             return
         gap = min(gap, bracket.cost / unit - bound)
         steps, width = steps * P['grow'], width * P['wgrow']
