@@ -111,12 +111,12 @@ def preset_recipe(preset: str, method: str, seed: int, forest: Forest) -> Recipe
     )
     if preset == "paper":
         return paper
-    step_size, exploration = _tuned_schedules(method, forest.size)
+    step_size, exploration, trace = _tuned_learning(method, forest.size)
     return replace(
         paper,
         step_size=step_size,
         exploration=exploration,
-        trace=0.9,
+        trace=trace,
         estimate=True,
         keep_best=True,
         batch=batch,
@@ -131,12 +131,17 @@ def preset_ending(recipe: Recipe, settings: Settings, forest: Forest) -> tuple[S
     return None, _tuned_episodes(recipe.method, forest)
 
 
-def _tuned_schedules(method: str, size: int) -> tuple[Schedule, Schedule]:
-    if method in _UNAGGREGATED:  # the estimate can be too high, so a stop that looks bad must be tried again
-        return Schedule(1, 2), Schedule(min(0.3, 6 / size), power=0)
+def _tuned_learning(method: str, size: int) -> tuple[Schedule, Schedule, float]:
+    """The step size, the exploration and the trace."""
+    if method in _UNAGGREGATED:
+        # The estimate can be too high, so a stop that looks bad must be tried again.
+        return Schedule(0.5, 5), Schedule(min(0.3, 6 / size), power=0), 0.7
+    if size <= 30:
+        # A table that never settles offers the validation more policies to choose from.
+        return Schedule(0.3, 20, floor=0.05), Schedule(0.5, 50), 0.97
     # In a long episode a sample is noisier, and random stops spoil more of it.
     calm = min(1.0, 50 / size)
-    return Schedule(0.3 * calm, 20), Schedule(0.5 * calm**2, 50 * calm)
+    return Schedule(0.3 * calm, 20), Schedule(0.5 * calm**2, 50 * calm), 0.9
 
 
 def _tuned_episodes(method: str, forest: Forest) -> int:
