@@ -55,8 +55,9 @@ def excesses(instance, storms):
 def optimum(quick):
     """Percent over the exact optimum, by summed regret: the mean and the worst of the instances.
 
-    The grid is the paper's twelve cells, three shapes and two depths, each with the next seed from 0. The
-    planner solves states of up to 18 nodes exactly, so the 24-node row says most about its search.
+    The grid is the paper's twelve cells, three shapes and two depths, each with the next seed from 0. At
+    effort 1 the planner solves an outage of up to 20 nodes exactly. So the lower effort and the 24-node row
+    are what measure its search.
     """
     grid = itertools.product(SHAPES, (0, 10), CELLS)
     families = {

@@ -35,16 +35,16 @@ def decisions(policy, instance, storms):
 
 
 @pytest.mark.parametrize(
-    ("instance", "row"), reference_optima(14), ids=lambda value: getattr(value, "name", "")
+    ("instance", "row"), reference_optima(20), ids=lambda value: getattr(value, "name", "")
 )
 def test_small_instances_are_played_optimally(instance, row):
     assert exact_cost(Planner(), State.start(instance)) == pytest.approx(float(row["optimum"]))
 
 
-def test_the_paper_size_is_played_near_the_optimum():
+def test_the_paper_size_is_played_near_the_optimum_when_the_search_makes_the_first_stops():
     gaps = []
     for instance, _ in reference_optima(20)[5:]:
-        optimum, excess = regrets(State.start(instance), play(Planner(), instance, 30))
+        optimum, excess = regrets(State.start(instance), play(Planner(0.5), instance, 30))
         gaps.append(excess.mean() / optimum)
     assert np.mean(gaps) < 0.0015
     assert max(gaps) < 0.006

@@ -30,15 +30,15 @@ class EndgameTable:
     def __init__(self, start: State) -> None:
         self._numbering = Numbering(start) if len(start.stops) <= _MOST_IN_TABLE else None
         self._best_stop: Bytes | None = None
-        self._calls = 0
+        self._spent = 0
 
-    def stop(self, state: State) -> int | None:
-        """None where the caller must solve the state itself."""
+    def stop(self, state: State, size: int) -> int | None:
+        """None where the caller must solve the state, which has `size` stops open, itself."""
         if self._numbering is None or state == self._numbering.start:
             return None
         forest = self._numbering.forest
-        self._calls += 1
-        if self._best_stop is None and self._calls > forest.size + 2**forest.size / _SETS_FOR_A_CALL:
+        self._spent += _SETS_FOR_A_CALL + 2**size
+        if self._best_stop is None and self._spent > 2 * (2**forest.size + 10 * _SETS_FOR_A_CALL):
             self._best_stop = sweep(forest, table=True).best_stop
         if self._best_stop is None or (found := self._numbering.locate(state)) is None:
             return None

@@ -37,6 +37,7 @@ _MOST_SKETCH_WORK = 150_000  # more would only fit the order to the sketch's own
 _SKETCH_SIZE = 40
 _LEAST_STORMS, _OPENING_STORMS = 15, 45
 _MOST_ROUTE_WORK = 2e8
+_OUTAGE_WORK = 2**20  # an outage that one such sweep solves is played exactly throughout
 _MOST_EXACT = 22  # 34 MB
 _MOST_ROUTED = 200  # with more known faults than this, an advice's work goes further on a sketch
 
@@ -47,6 +48,7 @@ class _Memory(NamedTuple):
     instance: Instance
     settings: tuple[float, int, float | None]
     customers: float  # dark at the start
+    size: int  # stops open at the start
     route: Ints | None  # from the start, where no node is in doubt
     endgames: EndgameTable | None
     advice: AdviceCache
@@ -117,8 +119,8 @@ class Planner(Policy):
         share = state.customers_dark / max(memory.customers, state.customers_dark)
         work = _LEAST_WORK + _OPENING_WORK * share**2
         budget = Budget(self.effort * work, int(self.seed), deadline)
-        if _exact_is_cheap(len(stops), budget):
-            stop = memory.endgames.stop(state) if memory.endgames else None
+        if _exact_is_cheap(len(stops), budget) or self._solves_outage(max(len(stops), memory.size), deadline):
+            stop = memory.endgames.stop(state, len(stops)) if memory.endgames else None
             return (
                 stops[[best_of(sweep(contract(state, stops)).first_costs)]]
                 if stop is None
@@ -140,17 +142,22 @@ class Planner(Policy):
         order = search_outlook(small, budget._replace(work=self.effort * min(work, _MOST_SKETCH_WORK)))
         return small.forest.nodes[order[~small.groups[order]]]
 
+    def _solves_outage(self, size: int, deadline: Deadline) -> bool:
+        return _exact_is_cheap(size, Budget(self.effort * _OUTAGE_WORK, 0, deadline))
+
     def _memory_of(self, instance: Instance, deadline: Deadline) -> _Memory:
         memory, settings = self._memory, (self.effort, self.seed, self.time_limit)
         if memory is None or memory.instance is not instance or memory.settings != settings:
             start, route = State.start(instance), None
             forest = contract(start, _open_stops(start))
-            if (forest.probability == 1).all():
+            if (forest.probability == 1).all() and not self._solves_outage(forest.size, deadline):
                 route = forest.nodes[_route(forest, self.effort, self.seed, deadline)]
             # A table would break ties toward the nodes that `_open_stops` drops.
             tabled = self.time_limit is None and forest.size == len(start.stops)
             endgames = EndgameTable(start) if tabled else None
-            memory = _Memory(instance, settings, start.customers_dark, route, endgames, AdviceCache())
+            memory = _Memory(
+                instance, settings, start.customers_dark, forest.size, route, endgames, AdviceCache()
+            )
             self._memory = memory
         return memory
 
