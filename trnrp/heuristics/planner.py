@@ -121,11 +121,9 @@ class Planner(Policy):
         budget = Budget(self.effort * work, int(self.seed), deadline)
         if _exact_is_cheap(len(stops), budget) or self._solves_outage(max(len(stops), memory.size), deadline):
             stop = memory.endgames.stop(state, len(stops)) if memory.endgames else None
-            return (
-                stops[[best_of(sweep(contract(state, stops)).first_costs)]]
-                if stop is None
-                else np.array([stop])
-            )
+            if stop is None:
+                stop = stops[best_of(sweep(contract(state, stops)).first_costs)]
+            return np.array([stop])
         forest = contract(state, stops)
         if forest.size <= _MOST_ROUTED and forest.probability.min() == 1:
             return forest.nodes[search_route(forest, budget)]
