@@ -39,7 +39,7 @@ def test_no_bound_exceeds_the_optimum(seed):
     if seed % 4 < 2:
         forest = forest._replace(repair_time=np.zeros(forest.size))
     optimum = optimum_of(forest) * (1 + 1e-12) + 1e-12
-    nearest = find_nearest(forest.geometry, 2 + seed % 5)
+    nearest = find_nearest(forest.geometry, Budget(), 2 + seed % 5)
     assert horn_bound(forest, forest.repair_time + nearest.way_in[:-1]) <= optimum
     assert two_leg_bound(forest, nearest, 1, Budget()) <= optimum
     if trunk := travel_trunk(forest, 1 + seed % 7, Budget()):
@@ -47,9 +47,17 @@ def test_no_bound_exceeds_the_optimum(seed):
         assert horn_bound(forest, forest.repair_time) + optimum_of(trunk) <= optimum
 
 
+def test_neighbours_that_time_did_not_allow_for_leave_the_repairs_as_the_bound(monkeypatch):
+    forest = random_forest(1, 12)
+    monkeypatch.setattr(neighbours, "_MOST_COMPARED", 0)
+    nearest = find_nearest(forest.geometry, Budget(time_limit=0))
+    assert not nearest.way_in.any()
+    assert two_leg_bound(forest, nearest, 1, Budget()) <= optimum_of(forest)
+
+
 def test_two_legs_beat_the_way_in_and_penalties_raise_them():
     forest = fault_forest(State.start(generate(200, 1, 0)), frozenset(range(200)))
-    nearest = find_nearest(forest.geometry)
+    nearest = find_nearest(forest.geometry, Budget())
     plain, tuned = (two_leg_bound(forest, nearest, work, Budget()) for work in (0, 1))
     assert 1.1 * horn_bound(forest, nearest.way_in[:-1]) < plain < tuned / 1.02
 
@@ -70,9 +78,9 @@ def test_the_k_d_tree_finds_what_comparing_all_pairs_does(travel, monkeypatch):
     instance = generate(80, 1, 0)
     nodes = [replace(node, x=1, y=1) if number < 25 else node for number, node in enumerate(instance.nodes)]
     geometry = replace(instance, nodes=nodes, travel=travel).geometry
-    compared = find_nearest(geometry)
+    compared = find_nearest(geometry, Budget())
     monkeypatch.setattr(neighbours, "_MOST_COMPARED", 0)
-    by_tree = find_nearest(geometry)
+    by_tree = find_nearest(geometry, Budget())
     assert by_tree.times == pytest.approx(np.sort(compared.times))
     assert by_tree.way_in == pytest.approx(compared.way_in)
     assert (by_tree.places != np.arange(81)[:, None]).all()

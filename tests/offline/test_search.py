@@ -30,7 +30,11 @@ def random_forest(seed, size):
 def relaxed(forest, seed, most_levels=30):
     """With random multipliers, for which every bound must still hold."""
     sizes = choose_sizes(forest.customers, most_levels)
-    relaxation = Relaxation(lay_out_levels(forest, leg_durations(forest), sizes))
+    relaxation = Relaxation(
+        lay_out_levels(forest, leg_durations(forest), sizes),
+        forest.travel_matrix(),
+        min(seed % 4, forest.size - 1),
+    )
     multipliers = relaxation.prices.multipliers
     rng = np.random.default_rng(seed)
     multipliers[:] = rng.exponential(2, multipliers.shape) * (forest.parent >= 0)[:, None]
@@ -42,7 +46,7 @@ def optimum_of(forest):
     return route_cost(forest, optimal_order(forest))
 
 
-def cheapest_walk(forest, levels, price):
+def cheapest_walk(forest, levels, price, neighbours):
     """The recurrence of `walks`, literally."""
     count, top, size = forest.size, len(levels.load) - 1, levels.size.tolist()
 
@@ -57,32 +61,35 @@ def cheapest_walk(forest, levels, price):
                 yield freed + size[node], paid + price[RELEASE, node, level]
 
     @functools.cache
-    def to_go(u, q, place, before):
+    def to_go(u, q, place, before, remembered):
         level, here = u + q, levels.fault_at[place]
         if level == 0 or levels.load[level] == math.inf:
             return math.inf if level else 0.0
         costs = [math.inf]
-        for j in (j for j in range(count) if j != before and size[j] <= u):
-            rest = u - size[j]
+        for j in (j for j in range(count) if j != before and j not in remembered and size[j] <= u):
+            rest, near = u - size[j], here < count and (here in neighbours[j] or j in neighbours[here])
+            kept = (remembered | {here}).intersection(neighbours[j] if near else ())
             move = levels.load[level] * levels.duration[count + j, place] + price[EARLY, j, level]
-            costs.append(move + to_go(rest, q + size[j], count + j, here))
+            costs.append(move + to_go(rest, q + size[j], count + j, here, kept))
             move = levels.load[level] * levels.duration[j, place] + price[RESTORE, j, level]
             for freed, paid in releases(j + 1, forest.end[j], level - size[j]):
                 if freed <= q and u + levels.size_above[j] <= top:
-                    costs.append(move + paid + to_go(rest, q - freed, j, here))
+                    costs.append(move + paid + to_go(rest, q - freed, j, here, kept))
         return min(costs)
 
-    return to_go(top, 0, 2 * count, count)
+    return to_go(top, 0, 2 * count, count, frozenset())
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(24))
 def test_the_kernels_find_the_cheapest_walk(seed):
     forest = random_forest(seed, 6)
     relaxation = relaxed(forest, seed, most_levels=10)
     levels, walks = relaxation.levels, relaxation.walks
     bound = relaxation.settle(optimum_of(forest), Budget()) + relaxation.rounding
     walk = bound - relaxation.prices.multipliers[ORDER, :, 0].sum()
-    assert walk == pytest.approx(cheapest_walk(forest, levels, walks.price), abs=0.02)
+    assert walk == pytest.approx(
+        cheapest_walk(forest, levels, walks.price, walks.memory.neighbours.tolist()), abs=0.02
+    )
     place, traced = 2 * forest.size, 0.0
     for event, fault, level in walks.events[: trace_walk(levels, walks)]:
         traced += walks.price[event, fault, level]

@@ -54,7 +54,9 @@ def test_every_solver_agrees_with_a_search_of_all_permutations(seed):
         assert result.proven or solver == "heuristic"
 
 
-@pytest.mark.parametrize(("instance", "row"), reference_optima(20), ids=lambda value: getattr(value, "name", ""))
+@pytest.mark.parametrize(
+    ("instance", "row"), reference_optima(20), ids=lambda value: getattr(value, "name", "")
+)
 def test_the_reference_optima_are_matched(instance, row):
     result = solve_offline(instance, all_of(instance))
     assert result.proven
@@ -145,6 +147,15 @@ def test_thousands_of_faults_get_a_route_and_a_useful_bound():
     assert sorted(result.route) == list(range(2000))
     assert result.cost == pytest.approx(latency(instance, all_of(instance), result.route))
     assert 0.6 * result.cost < result.lower_bound < result.cost
+
+
+@pytest.mark.parametrize("name", ["TRP-S20-R1", "TRP-S50-R1", "TRP-S50-R3"])
+def test_published_latency_optima_are_proven(name, reference_data):
+    with open(reference_data / "latency" / "values.csv") as file:
+        published = {row[0]: row[2] for row in csv.reader(file)}
+    instance = read_instance_file(reference_data / "latency" / f"{name}.json")
+    result = solve_offline(instance, all_of(instance), work=10)
+    assert (result.cost, result.proven) == (float(published[name]), True)
 
 
 def test_progress_rises_from_0_to_1():

@@ -57,7 +57,9 @@ def solve_file(path: str, start: Mapping[str, float], stop_at: float) -> Outcome
     return Outcome(highs.getModelStatus().name, info.mip_dual_bound, ones if found else [])
 
 
-def solve_file_apart(path: str, start: Mapping[str, float], stop_at: float, tick: Callable[[], None]) -> Outcome:
+def solve_file_apart(
+    path: str, start: Mapping[str, float], stop_at: float, tick: Callable[[], None]
+) -> Outcome:
     """The same in another process, which is ended if it overruns. `tick` is called while it works."""
     request = Path(path).with_suffix(".json")
     request.write_text(json.dumps([path, start, stop_at]))

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from trnrp.model.forest import Forest
 from trnrp.offline.levels import Levels
 from trnrp.offline.relaxation import ORDER, WAIT, Prices
-from trnrp.offline.walks import Walks, cost_avoiding, lean_kernel
+from trnrp.offline.walks import Walks, cost_avoiding, lean_kernel, wide
 from trnrp.runtime.arrays import Floats, Ints
 
 _WORD = 63  # faults in each of a set's two signed words
@@ -66,7 +66,7 @@ def lay_out_ground(forest: Forest, durations: Floats) -> Ground:
 def _bucket_of(low: int, high: int, buckets: int) -> int:
     mixed = (np.uint64(low) + np.uint64(high) * np.uint64(_HASH)) * np.uint64(_HASH)
     mixed = (mixed ^ (mixed >> np.uint64(32))) * np.uint64(_HASH)
-    return int(np.int64(mixed >> np.uint64(36))) & (buckets - 1)
+    return wide(mixed >> np.uint64(36)) & (buckets - 1)
 
 
 @lean_kernel
@@ -86,7 +86,7 @@ def extend_labels(
 
     estimate = cost + the cheapest walk from here + the multipliers of the stops to come − owed, where owed
     is the most that a route can still pay on constraints whose other half lies behind it: ORDER at each dark
-    root, and WAIT at each pending fault.
+    root, and WAIT at each pending fault. The walk starts out remembering every cleared neighbour.
     """
     first, last, linked, filled = span
     old, fresh, heads = layers
@@ -102,7 +102,7 @@ def extend_labels(
         dark, stops = 0.0, -rounding
         for fault in range(count):
             cleared = (label.low >> fault if fault < _WORD else label.high >> (fault - _WORD)) & 1
-            waits = np.int64(status[levels.parent[fault]] != _SERVED)
+            waits = wide(status[levels.parent[fault]] != _SERVED)
             status[fault] = _ROOT + waits + cleared * (2 * waits - 1)
             ground.roots[roots], ground.pending[pending] = fault, fault
             roots, pending = roots + (1 - cleared) * (1 - waits), pending + cleared * waits
@@ -118,7 +118,9 @@ def extend_labels(
         for stop in range(count):
             early = status[stop] == _BELOW
             place, cost = stop + count * early, label.cost + dark * ground.duration[label.place, stop]
-            estimate = cost + stops - owed + cost_avoiding(walks.entering, u, level - u, place, label.place)
+            estimate = (
+                cost + stops - owed + cost_avoiding(walks.entering, (u, level - u, 0, place), label.place)
+            )
             if (estimate >= cutoff) | (status[stop] == _SERVED) | (status[stop] == _PENDING):
                 continue
             left, level_after, owed_after = u - size[stop], level, 0.0
@@ -140,9 +142,13 @@ def extend_labels(
                         still_dark |= root < fault < ground.end[root]
                     if still_dark:
                         owed_after += wait[fault, level_after - size[levels.parent[fault]]]
-            onward = np.int64(walks.leaving.following[left, level_after - left, place])
+            mask = 0
+            for bit, neighbour in enumerate(walks.memory.neighbours[stop]):
+                mask |= (status[neighbour] in (_SERVED, _PENDING)) << bit
+            state = (left, level_after - left, mask, place)
+            onward = wide(walks.leaving.following[state])
             done = onward if onward >= 0 and status[onward] in (_SERVED, _PENDING) else count
-            to_go = cost_avoiding(walks.leaving, left, level_after - left, place, done)
+            to_go = cost_avoiding(walks.leaving, state, done)
             to_go += stops - prices.multipliers[ORDER, stop, 0] - owed_after
             estimate = max(estimate, label.estimate, cost + max(0.0, to_go))
             if estimate >= cutoff:

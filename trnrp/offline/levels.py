@@ -36,18 +36,23 @@ class Levels(NamedTuple):
 
 def choose_sizes(customers: Floats, most_levels: int) -> Ints:
     """Sizes in proportion to customers: exactly where that fits the levels, and else as nearly as it can."""
-    positive = customers[customers > 0]
-    if len(positive) == 0:
+    least, total = float(customers.min()), float(customers.sum())
+    if total == 0:
         return np.ones(len(customers), dtype=np.int64)
-    unit = max(float(positive.min()), float(positive.sum()) / most_levels)
-    while (sizes := np.maximum(1, np.rint(customers / unit))).sum() > max(most_levels, len(customers)):
-        unit *= 1.05
+    for parts in range(1, int(most_levels * least / total + 1e-9) + 1):
+        sizes = np.rint(customers * (parts / least))
+        if np.abs(customers * (parts / least) - sizes).max() < 1e-6:
+            break
+    else:
+        unit = total / most_levels
+        while (sizes := np.maximum(1, np.rint(customers / unit))).sum() > max(most_levels, len(customers)):
+            unit *= 1.05
     whole: Ints = sizes.astype(np.int64)
     return whole
 
 
 def least_loads(forest: Forest, sizes: Ints) -> Floats:
-    """By level, the fewest customers in whole subtrees of that total size: a knapsack in depth-first order."""
+    """By level, the fewest customers in whole subtrees of that total size: a tree knapsack."""
     order = np.arange(forest.size)
     size_below = sum_downstream(order, forest.parent, sizes.astype(np.float64)).astype(np.int64).tolist()
     customers_below = sum_downstream(order, forest.parent, forest.customers)

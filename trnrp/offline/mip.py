@@ -103,7 +103,7 @@ def _forbid(model: Any, forest: Forest, rule: Rule) -> None:
 
 
 def write_model(forest: Forest, ids: Sequence[str], path: PathLike) -> None:
-    """As an LP or an MPS file, by the name's ending. Comments give each fault's id, from the instance's `ids`."""
+    """As an LP or an MPS file, by the name's ending. Comments name each fault by the instance's `ids`."""
     ending = Path(path).suffix.lower()
     if ending not in _COMMENT:
         raise InputError(f"{path}: the name of a model file must end in .lp or .mps.")

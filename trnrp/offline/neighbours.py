@@ -27,13 +27,18 @@ class Nearest(NamedTuple):
     way_in: Floats
 
 
-def find_nearest(geometry: Geometry, most: int = _NEIGHBOURS) -> Nearest:
+def find_nearest(geometry: Geometry, budget: Budget, most: int = _NEIGHBOURS) -> Nearest:
+    """Places that the time does not allow for get times of 0, which keeps the bounds valid."""
     count = len(geometry.rows)
     most, places = min(most, count - 1), np.arange(count)
     if not len(geometry.matrix) and count > _MOST_COMPARED:
         return _nearest_points(geometry, most)
     parts, rows = [], max(1, _ENTRIES_AT_ONCE // count)
     for some in (places[first : first + rows] for first in range(0, count, rows)):
+        if count > _MOST_COMPARED and budget.out_of_time():
+            nothing = np.zeros((len(some), most))
+            parts.append(((some[:, None] + 1 + np.arange(most)) % count, nothing, nothing[:, 0]))
+            continue
         inward = geometry.times(places, some).T
         inward[np.arange(len(some)), some] = np.inf
         either = np.minimum(inward, geometry.times(some, places)) if len(geometry.matrix) else inward.copy()
@@ -67,7 +72,7 @@ def two_leg_bound(forest: Forest, nearest: Nearest, work: float, budget: Budget)
     owner, other, times = _both_ways(nearest, reach)
     starts = np.searchsorted(owner, np.arange(count + 1))
     from_start = forest.geometry.times(np.array([count]), np.arange(count))[0]
-    penalty, direction, best = np.zeros(count + 2), np.zeros(count), 0.0
+    penalty, direction, best = np.zeros(count + 1), np.zeros(count), 0.0
     step_work = 1e-4 + 2e-6 * count
     steps = int(min(_MOST_STEPS, count, 1 + work / step_work))
     for step in range(steps):
@@ -86,9 +91,11 @@ def two_leg_bound(forest: Forest, nearest: Nearest, work: float, budget: Budget)
         dark[durations < 0] = total
         # The repair that ends a customer's wait has no leg out.
         unmade = _greatest_upstream(forest, (penalty[:count] + least[:count]) / 2)
-        ends = total * float((from_start - penalty[:count]).min()) / 2 - float((forest.customers * unmade).sum())
+        ends = total * float((from_start - penalty[:count]).min()) / 2 - float(
+            (forest.customers * unmade).sum()
+        )
         best = max(best, float((dark * durations).sum()) + ends)
-        leaning = sum(np.bincount(places, dark, count + 2)[:count] for places in leaned_on) / 2
+        leaning = sum(np.bincount(places, dark, count + 1)[:count] for places in leaned_on) / 2
         direction = _MOMENTUM * direction + (1 - _MOMENTUM) * (dark - leaning) / (dark + leaning + 1e-300)
         moved = penalty[:count] + _FIRST_STEP * (1 - step / steps) * reach[:count] * direction
         penalty[:count] = np.clip(moved, -reach[:count], _GREATEST_PENALTY * reach[:count])
@@ -100,7 +107,7 @@ def _both_ways(nearest: Nearest, reach: Floats) -> tuple[Ints, Ints, Floats]:
     """(place, neighbour, time), sorted by place, with each pair of neighbours in both directions.
 
     Any other pair is at least the reach of either apart, and a penalty is only a share of its fault's reach.
-    So two stand-ins with no penalty, numbered after the start, can answer for all other places.
+    So two stand-ins, which like the start have no penalty, can answer for all other places.
     """
     count, most = nearest.places.shape
     places = np.arange(count)
@@ -108,7 +115,9 @@ def _both_ways(nearest: Nearest, reach: Floats) -> tuple[Ints, Ints, Floats]:
     pairs, first = np.unique([owner * count + other, other * count + owner], return_index=True)
     owner = np.concatenate([pairs // count, places, places])
     other = np.concatenate([pairs % count, np.full(2 * count, count)])
-    times = np.concatenate([nearest.times.ravel()[first % (count * most)], np.tile((1 - _GREATEST_PENALTY) * reach, 2)])
+    times = np.concatenate(
+        [nearest.times.ravel()[first % (count * most)], np.tile((1 - _GREATEST_PENALTY) * reach, 2)]
+    )
     by_owner = np.argsort(owner, kind="stable")
     return owner[by_owner], other[by_owner], times[by_owner]
 

@@ -6,11 +6,15 @@ their values, the cheapest walk plus the multipliers of the stops is a lower bou
 momentum raise it.
 """
 
+import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from trnrp.offline.budget import Budget
 from trnrp.offline.levels import LEAST_LOAD, Levels
+from trnrp.offline.memory import lay_out_memory
 from trnrp.offline.walks import (
     EARLY,
     RELEASE,
@@ -23,10 +27,12 @@ from trnrp.offline.walks import (
     trace_walk,
 )
 from trnrp.runtime.arrays import Floats, Ints
-from trnrp.offline.budget import Budget
 
 ORDER, WAIT = range(2)
-T = dict(level=1.5, mom=0.7, pend=8, norm=.5, floor=1, clip=99)
+_MOMENTUM = 0.7
+_LEVEL_STEP = 1.5  # of the step, shared among the levels, since their multipliers add up
+_FIRST_PENDING = 0.16  # the share of the levels that may be pending while tuning
+_LOSS_TO_PENDING = 0.1  # the share of the gap that may be lost to walks with more, before more is allowed
 _SINGLE_PRECISION = 2.0**-24
 _WORK_BETWEEN_CHECKS = 0.05
 
@@ -68,7 +74,7 @@ def set_prices(levels: Levels, prices: Prices, walks: Walks) -> None:
 
 
 @lean_kernel
-def step_prices(levels: Levels, prices: Prices, events: Ints, step: float, level_step: float, mom: float, clip: float) -> None:
+def step_prices(levels: Levels, prices: Prices, events: Ints, step: float) -> None:
     """Move each multiplier by how far the walk with these events breaks its constraint."""
     count, height, seen = len(levels.size), len(levels.load), prices.seen
     for event in range(3):
@@ -78,6 +84,11 @@ def step_prices(levels: Levels, prices: Prices, events: Ints, step: float, level
     for row in range(len(events)):
         for level in range(events[row, 2] + 1):
             seen[events[row, 0], events[row, 1], level] += 1.0
+    squares = 0.0
+    for fault in range(count):
+        squares += (1.0 - seen[RESTORE, fault, 0] - seen[EARLY, fault, 0]) ** 2
+    step /= count * math.sqrt(max(1.0, squares / count))  # a walk that circles gives too steep a slope
+    level_step = step * _LEVEL_STEP / height
     for fault in range(count):
         parent = levels.parent[fault]
         for level in range(height if parent >= 0 else 1):
@@ -89,52 +100,67 @@ def step_prices(levels: Levels, prices: Prices, events: Ints, step: float, level
                 order -= seen[RESTORE, parent, sooner] + seen[RELEASE, parent, sooner]
             wait = seen[RELEASE, fault, level] - seen[EARLY, fault, sooner]
             for kind in range(2):
-                broken = max(-clip, min(clip, order if kind == ORDER else wait))
-                direction = mom * prices.direction[kind, fault, level] + (1 - mom) * broken
+                broken = order if kind == ORDER else wait
+                direction = _MOMENTUM * prices.direction[kind, fault, level] + (1 - _MOMENTUM) * broken
                 moved = prices.multipliers[kind, fault, level] + (level_step if level else step) * direction
                 prices.direction[kind, fault, level] = direction
                 prices.multipliers[kind, fault, level] = max(0.0, moved) if level else moved
 
 
 class Relaxation:
-    """For levels whose loads and durations are at most 1."""
+    """For levels whose loads and durations are at most 1, with this many neighbours in a walk's memory."""
 
-    def __init__(self, levels: Levels) -> None:
+    def __init__(self, levels: Levels, travel: Floats, neighbours: int) -> None:
         count, height = len(levels.size), len(levels.load)
-        self.levels, self.walks = levels, empty_walks(levels)
-        self.prices = Prices(*np.zeros((3, 2, count, height)), np.zeros((3, count, height + 1)))
+        self.levels, self._travel, self._neighbours = levels, travel, neighbours
+        multipliers, direction, summed = np.zeros((3, 2, count, height))
+        self.prices = Prices(multipliers, direction, summed, np.zeros((3, count, height + 1)))
         self.rounding = 0.0  # the most by which single precision can have raised a cost to go
         self._top = height - 1
         self._all_pending = int(levels.size[levels.parent >= 0].sum())
-        self._most_pending = min(self._all_pending, round(T['pend'] * self._top / 50) + 1)
-        self._capped = -np.inf
+        self._most_pending = min(self._all_pending, round(_FIRST_PENDING * self._top) + 1)
+        self._tuned = -math.inf
 
+    @cached_property
+    def walks(self) -> Walks:
+        memory = lay_out_memory(self.levels, self._travel, self._neighbours)
+        return empty_walks(self.levels, memory, self._all_pending)
+
+    @property
+    def table_bytes(self) -> int:
+        return 24 * (self._top + 1) * (self._all_pending + 1) * len(self.levels.fault_at) << self._neighbours
+
+    @property
     def step_work(self) -> float:
         return self._top * self._row_work(self._most_pending)
 
+    @property
     def settle_work(self) -> float:
         return self._top * self._row_work(self._all_pending)
 
-    def tune(self, steps: int, first_step: float, ceiling: float, budget: Budget) -> None:
+    def take_over(self, coarser: "Relaxation") -> None:
+        """Start from its multipliers, stretched over these levels."""
+        theirs, ours = coarser.prices.multipliers, self.prices.multipliers
+        ours[:, :, 0] = theirs[:, :, 0]
+        for level in range(1, coarser._top + 1):
+            ours[:, :, max(1, round(level * self._top / coarser._top))] += theirs[:, :, level]
+        self._most_pending = min(self._all_pending, coarser._most_pending * self._top // coarser._top)
+
+    def tune(self, steps: int, first_step: float, budget: Budget) -> None:
         """Take ever shorter steps, and keep the best multipliers.
 
         For speed, these walks keep little pending. So their costs are no bounds until `settle` is called.
         """
         prices, best = self.prices, self.prices.multipliers.copy()
-        self._capped = -np.inf
+        self._tuned = -math.inf
         for number in range(steps):
             value = self._cheapest(self._most_pending, budget)
             if value is None:
                 break
-            if value > self._capped:
-                self._capped, best = value, prices.multipliers.copy()
+            if value > self._tuned:
+                self._tuned, best = value, prices.multipliers.copy()
             events = self.walks.events[: trace_walk(self.levels, self.walks)]
-            step = first_step * (1 - number / steps) / len(self.levels.size)
-            if T['norm']:
-                visits = np.bincount(events[events[:, 0] != RELEASE, 1], minlength=len(self.levels.size))
-                sq = float(((visits - 1) ** 2).mean())
-                step /= max(T['floor'], sq) ** T['norm']
-            step_prices(self.levels, prices, events, step, step * T['level'] / self._top, T['mom'], float(T['clip']))
+            step_prices(self.levels, prices, events, first_step * (1 - number / steps))
         prices.multipliers[:] = best
 
     def settle(self, ceiling: float, budget: Budget) -> float | None:
@@ -145,17 +171,20 @@ class Relaxation:
         value = self._cheapest(self._all_pending, budget)
         if value is None:
             return None
-        if value < self._capped - 0.1 * (ceiling - value):
+        if self._tuned - value > _LOSS_TO_PENDING * (ceiling - value):
             self._most_pending = min(self._all_pending, self._most_pending * 3 // 2 + 1)
-        # No partial sum of a walk that matters exceeds the optimum and the dearest price of each fault.
+        # Rounding is monotone, so only its error along the best route matters. No partial sum there exceeds
+        # the ceiling plus two of the dearest prices of each fault.
         price = np.abs(self.walks.price)
         largest = ceiling + 2 * float(price.max(axis=(0, 2), where=price < np.inf, initial=0.0).sum())
         self.rounding = (4 * len(self.levels.size) + 8) * (_SINGLE_PRECISION * largest + LEAST_LOAD)
         return value - self.rounding
 
     def _row_work(self, most_pending: int) -> float:
+        """The work of one value of u: a formula fitted to timings."""
         count, states = len(self.levels.size), (most_pending + 1) * (1 - most_pending / (2 * self._top))
-        return states * count * (18 + 0.33 * count) * 1e-9 + 3e-5 / self._top
+        by_mask = (10 + 3 * self._neighbours * (1 + (most_pending > 0))) * 2**self._neighbours
+        return float(states * count * (0.35 * count + 10 + by_mask) * 1.1e-9 + 4e-5 / self._top)
 
     def _cheapest(self, most_pending: int, budget: Budget) -> float | None:
         levels, walks, row_work = self.levels, self.walks, self._row_work(most_pending)
@@ -168,5 +197,5 @@ class Relaxation:
             last = min(self._top + 1, first + rows)
             sweep_walks(levels, walks, most_pending, first, last)
             budget.spend((last - first) * row_work)
-        cost = float(walks.leaving.best[self._top, 0, 2 * len(levels.size)])
+        cost = float(walks.leaving.best[self._top, 0, 0, 2 * len(levels.size)])
         return cost + float(self.prices.multipliers[ORDER, :, 0].sum())

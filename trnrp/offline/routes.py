@@ -27,7 +27,7 @@ def route_cost(forest: Forest, order: Ints) -> float:
     """Each fault's customers wait for the last repair on their way from the source."""
     repair_time, lit_at = forest.repair_time.tolist(), [0.0] * (forest.size + 1)
     time, place = 0.0, forest.size
-    for stop in order.tolist():
+    for stop in map(int, order):
         time += travel_time(forest.geometry, place, stop) + repair_time[stop]
         place, lit_at[stop] = stop, time
     for node, parent in enumerate(forest.parent.tolist()):
@@ -49,8 +49,8 @@ def legs(forest: Forest, orders: Ints) -> tuple[Floats, Floats]:
     for node in np.flatnonzero(forest.parent >= 0):
         lit_after[:, node] = np.maximum(lit_after[:, node], lit_after[:, forest.parent[node]])
     dark = np.zeros((count, size))
-    for node in range(size):  # one order of addition, so that equal dark sets give equal sums
-        dark += forest.customers[node] * (lit_after[:, node, None] >= np.arange(size))
+    for fault in range(size):  # one order of addition, so that equal dark sets give equal sums
+        dark += forest.customers[fault] * (lit_after[:, fault, None] >= np.arange(size))
     return leg_durations(forest)[origins, orders], dark
 
 

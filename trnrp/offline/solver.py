@@ -20,8 +20,7 @@ from trnrp.runtime.errors import InputError, LimitError
 from trnrp.runtime.limits import Progress, available_memory, describe_bytes, no_progress
 
 SOLVERS = ("auto", "dp", "mip", "heuristic")
-_MOST_FOR_DP = 17  # beyond this the search is quicker
-_MOST_UNPLANNED = 32  # up to this the search finds good routes sooner than the planner
+_MOST_FOR_DP = 16  # beyond this the search is quicker
 _MOST_OFTEN_PROVEN = 50  # beyond this the search may end below the bound from neighbours
 _MOST_IN_TRUNK = 48
 
@@ -69,7 +68,7 @@ def solve_forest(
         return _solve_by_dp(forest, time_limit, progress)
     if solver == "mip":
         return _solve_by_mip(forest, budget, progress)
-    nearest = find_nearest(forest.geometry)
+    nearest = find_nearest(forest.geometry, budget)
     durations = forest.repair_time + nearest.way_in[:-1]
     bracket = Bracket(forest, horn_order(forest, durations))
     bracket.offer_bound(float((dark_during(forest, bracket.order) * durations).sum()))
@@ -77,8 +76,7 @@ def solve_forest(
     if not bracket.closed and forest.size > 1 and not (searching and forest.size <= _MOST_OFTEN_PROVEN):
         bracket.offer_bound(two_leg_bound(forest, nearest, budget.left / (30 if searching else 3), budget))
     if searching:
-        if forest.size > _MOST_UNPLANNED:
-            _plan(bracket, 0.15 if forest.size <= _MOST_OFTEN_PROVEN else 3.0, budget.left / 10, budget)
+        _plan(bracket, 0.15 if forest.size <= _MOST_OFTEN_PROVEN else 3.0, budget.left / 20, budget)
         close_gap(bracket, budget)
         return bracket.result("search", budget.bound_by_clock)
     if solver == "heuristic":
@@ -113,7 +111,7 @@ def _bound_by_trunk(bracket: Bracket, budget: Budget) -> None:
         return
     repairs, trunk = horn_bound(forest, forest.repair_time), travel_trunk(forest, most, budget)
     if trunk is not None:
-        travel = Bracket(trunk, horn_order(trunk, find_nearest(trunk.geometry).way_in[:-1]))
+        travel = Bracket(trunk, horn_order(trunk, find_nearest(trunk.geometry, budget).way_in[:-1]))
         _plan(travel, 0.1, budget.left / 10, budget)
         if repairs + travel.cost > bracket.bound:  # or no bound on the trunk could help
             close_gap(travel, budget)
@@ -128,7 +126,9 @@ def _solve_by_dp(forest: Forest, time_limit: float | None, progress: Progress) -
             f"{describe_bytes(free)} is available. Use the solver auto."
         )
     try:
-        bracket = Bracket(forest, optimal_order(forest, time_limit if size > _MOST_FOR_DP else None, progress))
+        bracket = Bracket(
+            forest, optimal_order(forest, time_limit if size > _MOST_FOR_DP else None, progress)
+        )
     except LimitError:
         raise LimitError(
             f"the DP for {size} faults did not finish in time. Allow more, or use the solver auto."

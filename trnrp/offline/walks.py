@@ -3,26 +3,30 @@
 A walk knows the size u of the unvisited faults, the size q of those that are repaired but still dark, and its
 place, but not which faults those are. The level is u + q. An early stop at j moves j's size from u to q. A
 restoring stop takes it from u, and may release from q any connected part of the tree below j. A walk never
-returns to the fault it has just left. Every route is a walk, so the cheapest walk bounds them all.
+returns to the fault it has just left, or to one in its memory. Every route is a walk, so the cheapest walk
+bounds them all.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from trnrp.offline.levels import Levels, Singles
+from trnrp.offline.memory import Memory
 from trnrp.runtime.arrays import Ints
 from trnrp.runtime.jit import kernel
 
 RESTORE, EARLY, RELEASE = range(3)  # the events that a walk pays a price for
 NEVER = np.float32(np.inf)
 
+wide = cast(Callable[[Any], int], np.int64)  # one integer type, so that each kernel is compiled once
 lean_kernel = kernel(_nrt=False, no_cfunc_wrapper=True)  # allocates nothing, so counts no references
 
 
 class Costs(NamedTuple):
-    """Costs to go by [u, q, place]: the best, the fault it goes on to, and the best that goes elsewhere."""
+    """By [u, q, mask, place]: the best cost to go, the fault it goes on to, and the best going elsewhere."""
 
     best: Singles
     following: NDArray[np.int32]
@@ -30,6 +34,7 @@ class Costs(NamedTuple):
 
 
 class Walks(NamedTuple):
+    memory: Memory
     price: Singles  # [event, fault, level]
     release: Singles  # [v, size, level]: the least price of releasing that much at v and its later siblings
     leaving: Costs  # from a place
@@ -38,17 +43,17 @@ class Walks(NamedTuple):
     stack: Ints
 
 
-def empty_walks(levels: Levels) -> Walks:
+def empty_walks(levels: Levels, memory: Memory, most_pending: int) -> Walks:
     count, height = len(levels.size), len(levels.load)
-    shape = (height, height, len(levels.fault_at))
+    shape = (height, most_pending + 1, memory.after.shape[2], len(levels.fault_at))
 
     def costs() -> Costs:
         return Costs(np.empty(shape, np.float32), np.empty(shape, np.int32), np.empty(shape, np.float32))
 
-    release = np.full((count + 1, height, height), np.inf, dtype=np.float32)
+    release = np.full((count + 1, most_pending + 1, height), np.inf, dtype=np.float32)
     release[:, 0] = 0.0
     events, stack = np.zeros((2, 2 * height + 2, 3), dtype=np.int64)
-    return Walks(np.zeros((3, count, height), np.float32), release, costs(), costs(), events, stack)
+    return Walks(memory, np.zeros((3, count, height), np.float32), release, costs(), costs(), events, stack)
 
 
 @lean_kernel
@@ -75,64 +80,102 @@ def price_releases(levels: Levels, walks: Walks, most_pending: int) -> None:
 
 
 @lean_kernel
-def sweep_walks(levels: Levels, walks: Walks, most_pending: int, first: int, last: int) -> None:
-    """Fill the costs for u from `first` up to `last`, given those below:
+def enter_places(levels: Levels, walks: Walks, u: int, q: int, most_pending: int) -> None:
+    """For each mask, given the costs of leaving at every smaller u:
 
-    leaving[u, q, p]      = min over places j of load[u + q] × duration[j, p] + entering[u, q, j]
     entering[u, q, m + j] = price[EARLY, j, u + q] + leaving[u − size(j), q + size(j), m + j]
     entering[u, q, j]     = price[RESTORE, j, u + q] + min over r of release[child, r, u + q − size(j)]
                             + leaving[u − size(j), q − r, j]
     """
-    count, top, fault_at = len(levels.size), len(levels.load) - 1, levels.fault_at
-    leaving, entering = walks.leaving, walks.entering
-    for u in range(first, last):
-        for q in range(min(most_pending, top - u) + 1):
-            level = u + q
-            load = levels.load[level]
-            best, following, other = leaving.best[u, q], leaving.following[u, q], leaving.other[u, q]
-            for place in range(len(best)):
-                best[place] = other[place] = np.float32(0.0) if level == 0 else NEVER
-                following[place] = -1
-            for stop in range(count):
-                size, early = levels.size[stop], count + stop
-                rest, price = u - size, walks.price[RESTORE, stop, level]
-                best_1, next_1, other_1 = NEVER, np.int32(-1), NEVER
-                if rest >= 0 and price < NEVER and u + levels.size_above[stop] <= top:
-                    for freed in range(min(q, levels.size_below[stop] - size) + 1):
-                        paid = price + walks.release[levels.first_child[stop], freed, level - size]
-                        cost = paid + leaving.best[rest, q - freed, stop]
-                        onward = leaving.following[rest, q - freed, stop]
-                        other_1 = min(other_1, paid + leaving.other[rest, q - freed, stop])
-                        other_1 = min(other_1, NEVER if onward == next_1 else max(cost, best_1))
-                        next_1 = onward if cost < best_1 else next_1
-                        best_1 = min(best_1, cost)
-                best_2, next_2, other_2 = NEVER, np.int32(-1), NEVER
-                if rest > 0 and q + size <= most_pending:
-                    price = walks.price[EARLY, stop, level]
-                    best_2 = price + leaving.best[rest, q + size, early]
-                    next_2 = leaving.following[rest, q + size, early]
-                    other_2 = price + leaving.other[rest, q + size, early]
-                entering.best[u, q, stop], entering.best[u, q, early] = best_1, best_2
-                entering.following[u, q, stop], entering.following[u, q, early] = next_1, next_2
-                entering.other[u, q, stop], entering.other[u, q, early] = other_1, other_2
-                if min(best_1, best_2) == NEVER or load == NEVER:
-                    continue
-                way_1, way_2, name = levels.duration[stop], levels.duration[early], np.int32(stop)
-                for place in range(len(best)):
-                    cost_1 = load * way_1[place] + (other_1 if fault_at[place] == next_1 else best_1)
-                    cost_2 = load * way_2[place] + (other_2 if fault_at[place] == next_2 else best_2)
-                    cost = cost_1 if cost_1 < cost_2 else cost_2
-                    held, spare, onward = best[place], other[place], following[place]
-                    beaten = held if cost < held else cost
-                    other[place] = beaten if beaten < spare else spare
-                    following[place] = name if cost < held else onward
-                    best[place] = cost if cost < held else held
+    count, level, leaving, entering = len(levels.size), u + q, walks.leaving, walks.entering
+    for mask in range(leaving.best.shape[2]):
+        bests, others = entering.best[u, q, mask], entering.other[u, q, mask]
+        followings = entering.following[u, q, mask]
+        for stop in range(count):
+            size, early, price = levels.size[stop], count + stop, walks.price[RESTORE, stop, level]
+            best, following, other, rest = NEVER, np.int32(-1), NEVER, u - size
+            if rest >= 0 and price < NEVER and u + levels.size_above[stop] < len(levels.load):
+                for freed in range(min(q, levels.size_below[stop] - size) + 1):
+                    paid = price + walks.release[levels.first_child[stop], freed, level - size]
+                    cost = paid + leaving.best[rest, q - freed, mask, stop]
+                    onward = leaving.following[rest, q - freed, mask, stop]
+                    other = min(other, paid + leaving.other[rest, q - freed, mask, stop])
+                    other = min(other, NEVER if onward == following else max(cost, best))
+                    following = onward if cost < best else following
+                    best = min(best, cost)
+            bests[stop], followings[stop], others[stop] = best, following, other
+            best, following, other = NEVER, np.int32(-1), NEVER
+            if rest > 0 and q + size <= most_pending:
+                price = walks.price[EARLY, stop, level]
+                best = price + leaving.best[rest, q + size, mask, early]
+                following = leaving.following[rest, q + size, mask, early]
+                other = price + leaving.other[rest, q + size, mask, early]
+            bests[early], followings[early], others[early] = best, following, other
 
 
 @lean_kernel
-def cost_avoiding(costs: Costs, u: int, q: int, place: int, fault: int) -> float:
+def leave_places(levels: Levels, walks: Walks, u: int, q: int) -> None:
+    """leaving[u, q, mask, p] = min over places j of load[u + q] × duration[j, p] + entering[u, q, after, j].
+
+    Far moves are the same for every mask, and are tried from all places at once.
+    """
+    count, load, fault_at, memory = len(levels.size), levels.load[u + q], levels.fault_at, walks.memory
+    leaving, entering, far = walks.leaving, walks.entering, memory.far_duration
+    bests, followings, others = leaving.best[u, q], leaving.following[u, q], leaving.other[u, q]
+    into, into_next, into_other = entering.best[u, q], entering.following[u, q], entering.other[u, q]
+    best, following, other = bests[0], followings[0], others[0]
+    for place in range(len(best)):
+        best[place] = other[place] = np.float32(0.0) if u + q == 0 else NEVER
+        following[place] = -1
+    for stop in range(count if load < NEVER else 0):
+        early, name = count + stop, np.int32(stop)
+        way_1, best_1, next_1, other_1 = far[stop], into[0, stop], into_next[0, stop], into_other[0, stop]
+        way_2, best_2, next_2, other_2 = far[early], into[0, early], into_next[0, early], into_other[0, early]
+        for place in range(len(best) if min(best_1, best_2) < NEVER else 0):
+            cost_1 = load * way_1[place] + (other_1 if fault_at[place] == next_1 else best_1)
+            cost_2 = load * way_2[place] + (other_2 if fault_at[place] == next_2 else best_2)
+            cost = cost_1 if cost_1 < cost_2 else cost_2
+            held, spare, onward = best[place], other[place], following[place]
+            beaten = held if cost < held else cost
+            other[place] = beaten if beaten < spare else spare
+            following[place] = name if cost < held else onward
+            best[place] = cost if cost < held else held
+    for mask in range(1, len(bests)):
+        for place in range(len(best)):
+            bests[mask, place], others[mask, place] = best[place], other[place]
+            followings[mask, place] = following[place]
+    for move in range(len(memory.near_moves) if load < NEVER else 0):
+        place, stop = memory.near_moves[move, 0], memory.near_moves[move, 1]
+        early, here = count + stop, fault_at[place]
+        leg_1, leg_2 = load * levels.duration[stop, place], load * levels.duration[early, place]
+        # Remembering more never helps, so a move that is no use with the empty mask is none with any.
+        least = min(leg_1 + into[0, stop], leg_2 + into[0, early])
+        if least >= others[-1, place] or (place >= count and q == 0):
+            continue
+        for mask in range(len(bests)):
+            after = memory.after[here, stop, mask]
+            if after >= 0:
+                cost_1 = into_other[after, stop] if into_next[after, stop] == here else into[after, stop]
+                cost_2 = into_other[after, early] if into_next[after, early] == here else into[after, early]
+                cost, held = min(leg_1 + cost_1, leg_2 + cost_2), bests[mask, place]
+                others[mask, place] = min(others[mask, place], max(held, cost))
+                followings[mask, place] = stop if cost < held else followings[mask, place]
+                bests[mask, place] = min(held, cost)
+
+
+@lean_kernel
+def sweep_walks(levels: Levels, walks: Walks, most_pending: int, first: int, last: int) -> None:
+    """Fill the costs for u from `first` up to `last`, given those below."""
+    for u in range(first, last):
+        for q in range(min(most_pending, len(levels.load) - 1 - u) + 1):
+            enter_places(levels, walks, u, q, most_pending)
+            leave_places(levels, walks, u, q)
+
+
+@lean_kernel
+def cost_avoiding(costs: Costs, at: tuple[int, int, int, int], fault: int) -> float:
     """The cost to go of a walk that does not go on to `fault`."""
-    cost: float = costs.other[u, q, place] if costs.following[u, q, place] == fault else costs.best[u, q, place]
+    cost: float = costs.other[at] if costs.following[at] == fault else costs.best[at]
     return cost
 
 
@@ -140,19 +183,21 @@ def cost_avoiding(costs: Costs, u: int, q: int, place: int, fault: int) -> float
 def trace_walk(levels: Levels, walks: Walks) -> int:
     """Write the cheapest walk's events. Returns their number."""
     count, events, stack, release = len(levels.size), walks.events, walks.stack, walks.release
-    u, q, place, before = len(levels.load) - 1, np.int64(0), 2 * count, np.int64(count)
-    written = 0
+    u, q, place, before = len(levels.load) - 1, wide(0), 2 * count, wide(count)
+    written, mask = 0, wide(0)
     while u > 0:
-        level, here, least, chosen = u + q, np.int64(levels.fault_at[place]), np.inf, np.int64(-1)
+        level, here, least, chosen = u + q, wide(levels.fault_at[place]), np.inf, wide(-1)
         for ahead in range(2 * count):
+            after = wide(walks.memory.after[here, levels.fault_at[ahead], mask])
             cost = levels.load[level] * levels.duration[ahead, place]
-            cost += cost_avoiding(walks.entering, u, q, ahead, here)
-            if cost < least and levels.fault_at[ahead] != before:
+            cost += cost_avoiding(walks.entering, (u, q, max(0, after), ahead), here)
+            if cost < least and levels.fault_at[ahead] != before and after >= 0:
                 least, chosen = cost, ahead
         if chosen < 0:
             break
         place, before, stop = chosen, here, chosen % count
         size, child = levels.size[stop], levels.first_child[stop]
+        mask = wide(walks.memory.after[here, stop, mask])
         events[written, 0], events[written, 1], events[written, 2] = place // count, stop, level
         written, u = written + 1, u - size
         if place >= count:
@@ -160,7 +205,8 @@ def trace_walk(levels: Levels, walks: Walks) -> int:
             continue
         least, total = np.inf, 0
         for freed in range(min(q, levels.size_below[stop] - size) + 1):
-            cost = release[child, freed, level - size] + cost_avoiding(walks.leaving, u, q - freed, stop, here)
+            cost = cost_avoiding(walks.leaving, (u, q - freed, mask, stop), here)
+            cost += release[child, freed, level - size]
             if cost < least:
                 least, total = cost, freed
         q, node, level, depth = q - total, child, level - size, 0
