@@ -27,7 +27,7 @@ COLUMNS = ["Faults", "Proven", "Mean gap", "Worst gap", "Median time", "Worst ti
 
 
 def storm(nodes, p, s, seed, skewed=False):
-    """Skewed customers are log-normal, with σ = 1.5."""
+    """Skewed customers are log-normal, with sigma 1.5."""
     instance = generate(nodes, p, s, seed=seed)
     if skewed:
         weights = np.random.default_rng(seed).lognormal(0, 1.5, nodes).tolist()

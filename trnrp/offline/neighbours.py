@@ -72,7 +72,7 @@ def two_leg_bound(forest: Forest, nearest: Nearest, work: float, budget: Budget)
     owner, other, times = _both_ways(nearest, reach)
     starts = np.searchsorted(owner, np.arange(count + 1))
     from_start = forest.geometry.times(np.array([count]), np.arange(count))[0]
-    penalty, direction, best = np.zeros(count + 1), np.zeros(count), 0.0
+    penalty, direction, best = np.zeros(count + 2), np.zeros(count), 0.0
     step_work = 1e-4 + 2e-6 * count
     steps = int(min(_MOST_STEPS, count, 1 + work / step_work))
     for step in range(steps):
@@ -95,7 +95,7 @@ def two_leg_bound(forest: Forest, nearest: Nearest, work: float, budget: Budget)
             (forest.customers * unmade).sum()
         )
         best = max(best, float((dark * durations).sum()) + ends)
-        leaning = sum(np.bincount(places, dark, count + 1)[:count] for places in leaned_on) / 2
+        leaning = sum(np.bincount(places, dark, count + 2)[:count] for places in leaned_on) / 2
         direction = _MOMENTUM * direction + (1 - _MOMENTUM) * (dark - leaning) / (dark + leaning + 1e-300)
         moved = penalty[:count] + _FIRST_STEP * (1 - step / steps) * reach[:count] * direction
         penalty[:count] = np.clip(moved, -reach[:count], _GREATEST_PENALTY * reach[:count])
@@ -107,7 +107,7 @@ def _both_ways(nearest: Nearest, reach: Floats) -> tuple[Ints, Ints, Floats]:
     """(place, neighbour, time), sorted by place, with each pair of neighbours in both directions.
 
     Any other pair is at least the reach of either apart, and a penalty is only a share of its fault's reach.
-    So two stand-ins, which like the start have no penalty, can answer for all other places.
+    So two stand-ins with no penalty, numbered after the start, can answer for all other places.
     """
     count, most = nearest.places.shape
     places = np.arange(count)
