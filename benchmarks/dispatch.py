@@ -19,7 +19,7 @@ from trnrp.model.instance import Instance
 from trnrp.model.scenario import sample_scenarios
 from trnrp.model.simulator import Run, simulate
 from trnrp.model.state import State
-from trnrp.policies import make_policy
+from trnrp.policies.named import make_policy
 from trnrp.runtime.limits import Deadline
 
 SEED, TRUE_STORMS_SEED, REPAIR_TIME = 0, 1, 1.5

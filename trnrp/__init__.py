@@ -28,11 +28,12 @@ if TYPE_CHECKING:
     from trnrp.model.state import State
     from trnrp.model.travel import GreatCircle, StraightLine, TravelMatrix
     from trnrp.offline.solver import solve_offline
-    from trnrp.policies import make_policy
+    from trnrp.policies.named import make_policy
     from trnrp.runtime.errors import InputError, LimitError
     from trnrp.study.certify import certify
     from trnrp.study.environment import RestorationEnv as RestorationEnv
     from trnrp.study.evaluate import evaluate
+    from trnrp.study.experiment_folder import read_experiment
     from trnrp.study.online_audit import audit_rule
 
 __version__ = "0.1.0"
@@ -65,6 +66,7 @@ __all__ = [
     "load_instance",
     "load_training",
     "make_policy",
+    "read_experiment",
     "sample_scenarios",
     "save_instance",
     "simulate",
@@ -95,11 +97,12 @@ _HOMES = {
     "model.state": ["State"],
     "model.travel": ["GreatCircle", "StraightLine", "TravelMatrix"],
     "offline.solver": ["solve_offline"],
-    "policies": ["make_policy"],
+    "policies.named": ["make_policy"],
     "runtime.errors": ["InputError", "LimitError"],
     "study.certify": ["certify"],
     "study.environment": ["RestorationEnv"],
     "study.evaluate": ["evaluate"],
+    "study.experiment_folder": ["read_experiment"],
     "study.online_audit": ["audit_rule"],
 }
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from trnrp.model.instance import Instance
-from trnrp.runtime.errors import InputError, located
+from trnrp.runtime.errors import InputError, LimitError, located
 from trnrp.runtime.files import PathLike, atomic_writer
 from trnrp.runtime.limits import available_memory, describe_bytes
 
@@ -37,8 +37,9 @@ def write_archive(
                 np.save(member, array, allow_pickle=False)
 
 
-def archive_format(path: PathLike) -> str:
-    with _opened(path) as archive:
+def archive_format(path: PathLike, memory_limit: int | None = None) -> str:
+    """The name of the format, once the contents are known to fit in memory."""
+    with _opened(path, memory_limit) as archive:
         return str(json.loads(archive.read(_HEADER))["format"])
 
 
@@ -69,13 +70,15 @@ def read_archive(
 
 
 @contextmanager
-def _opened(path: PathLike) -> Iterator[zipfile.ZipFile]:
+def _opened(path: PathLike, memory_limit: int | None = None) -> Iterator[zipfile.ZipFile]:
     with located(path):
         try:
             with zipfile.ZipFile(path) as archive:
                 size = sum(member.file_size for member in archive.infolist())
-                if size > available_memory():
-                    raise InputError(f"needs {describe_bytes(size)} of memory, more than is available.")
+                if size > min(available_memory(), memory_limit or size):
+                    raise LimitError(
+                        f"needs {describe_bytes(size)} of memory, more than is available or allowed."
+                    )
                 yield archive
         except InputError:
             raise

@@ -22,7 +22,7 @@ def path(tmp_path):
 @pytest.mark.parametrize("limit", [{"episodes": 12_345}, {"time_limit": 1e-9}])
 @pytest.mark.parametrize("preset", ["paper", "tuned"])
 def test_a_loaded_table_is_the_one_saved(preset, limit, tmp_path):
-    training = train(INSTANCE, "sa3", preset=preset, checkpoint=tmp_path / "table", **limit)
+    training = train(INSTANCE, "sa3", preset=preset, out=tmp_path / "table", **limit)
     loaded, start = load_training(tmp_path / "table", INSTANCE), State.start(INSTANCE)
     for name in ("episodes", "states", "stop_reason", "curve", "policy_episodes"):
         assert getattr(loaded, name) == getattr(training, name)

@@ -121,7 +121,7 @@ def test_the_best_table_on_the_validation_storms_is_kept():
 @pytest.mark.parametrize("preset", ["paper", "tuned"])
 def test_a_resumed_run_equals_an_unbroken_one(preset, tmp_path):
     whole = train(TWELVE, "sa1", preset=preset, episodes=45_000)
-    part = train(TWELVE, "sa1", preset=preset, episodes=23_456, checkpoint=tmp_path / "table")
+    part = train(TWELVE, "sa1", preset=preset, episodes=23_456, out=tmp_path / "table")
     before = table(part)
     for earlier in (part, load_training(tmp_path / "table", TWELVE)):
         resumed = train(TWELVE, "sa1", preset=preset, episodes=45_000, resume=earlier)
@@ -138,7 +138,7 @@ def test_ctrl_c_or_a_kill_leaves_a_table_to_resume(blow, reason, tmp_path, monke
 
     monkeypatch.setattr("trnrp.adp.trainer._SECONDS_TO_FIRST_CHECKPOINT", 0)
     with pytest.raises(blow):
-        train(TWELVE, "snrr", episodes=30_000, checkpoint=tmp_path / "table", progress=progress)
+        train(TWELVE, "snrr", episodes=30_000, out=tmp_path / "table", progress=progress)
     saved = load_training(tmp_path / "table", TWELVE)
     assert saved.stop_reason == reason
     assert 0 < saved.episodes < 30_000
@@ -166,7 +166,7 @@ def test_an_aggregation_of_ones_own_trains_pickles_and_loads(tmp_path):
     def side(instance, node):
         return "east" if instance.nodes[node].x > 5 else "west"
 
-    own = train(TWELVE, Aggregation("sides", known_faults=side, served="size"), checkpoint=tmp_path / "table")
+    own = train(TWELVE, Aggregation("sides", known_faults=side, served="size"), out=tmp_path / "table")
     coarser, finer = (train(TWELVE, method, episodes=100_000) for method in ("sa3", "snrr"))
     assert coarser.states < own.states < finer.states
     for policy in (pickle.loads(pickle.dumps(own.policy)), load_training(tmp_path / "table", TWELVE).policy):

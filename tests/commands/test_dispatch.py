@@ -10,7 +10,7 @@ from trnrp.instances.file import save_instance
 from trnrp.model.scenario import sample_scenarios
 from trnrp.model.simulator import simulate
 from trnrp.model.state import State
-from trnrp.policies import make_policy
+from trnrp.policies.named import make_policy
 
 
 @pytest.fixture
@@ -63,6 +63,13 @@ def test_an_outage_file_real_times_and_a_new_outage(dispatch, tmp_path):
     assert [area["top"] for area in status["areas"]] == ["b", "c"]
 
 
+def test_a_report_at_the_prompt_cannot_replace_the_journal(dispatch, monkeypatch):
+    dispatch("start", "feeder.json")
+    monkeypatch.setattr("sys.stdin", io.StringIO("status --report storm.jsonl\n"))
+    assert "is an input" in dispatch().err
+    assert dispatch("next").status == 0
+
+
 def test_bad_input_is_one_message_and_status_2(cli, dispatch):
     assert "cannot be read" in dispatch("next").err
     dispatch("start", "feeder.json")
@@ -72,7 +79,7 @@ def test_bad_input_is_one_message_and_status_2(cli, dispatch):
         (dispatch("--json"), "needs an action"),
         (dispatch("start", "feeder.json"), "never overwrites"),
         (dispatch("record", "--at", "a", "--still-dark", "b"), "stays dark"),
-        (dispatch("status", "--report", "storm.jsonl"), "is the journal"),
+        (dispatch("status", "--report", "storm.jsonl"), "is an input"),
     ]:
         assert (outcome.status, outcome.out, reason in outcome.err) == (2, "", True)
 

@@ -60,7 +60,7 @@ def test_an_outage_is_kept_in_the_instance(cli, tmp_path, flag, outage):
     [
         (("ring.csv", "--source", "a", *VALUES, "--out", "a.json"), "--break-loops"),
         (("ring.csv", "--source", "x", "--out", "a.json"), "--fault-probability"),
-        (("ring.csv", "--source", "x", *VALUES, "--out", "ring.csv"), "would be overwritten"),
+        (("ring.csv", "--source", "x", *VALUES, "--out", "ring.csv"), "is an input"),
         (("absent.dss", *VALUES, "--out", "a.json"), "absent.dss: cannot be read"),
         (("net.p", *VALUES, "--out", "a.json"), "pandapower.to_json"),
     ],

@@ -58,6 +58,24 @@ def test_a_users_own_class_is_a_policy(cli, three):
     assert outcome.json["policies"][0]["routes"] == [["b", "a", "sub"]] * 2
 
 
+def test_a_users_policy_may_print_and_its_errors_name_their_line(cli, three):
+    Path("mine.py").write_text(OWN_POLICY.replace("return", "print('thinking'); return"))
+    outcome = cli("evaluate", three, "--policy", "mine.py:Deepest", "--scenarios", 2, "--json")
+    assert outcome.json["scenarios"] == 2
+    assert "thinking" in outcome.err
+    Path("broken.py").write_text(OWN_POLICY.replace("-1", "99"))
+    outcome = cli("certify", three, "--policy", "broken.py:Deepest", "--json")
+    assert outcome.status == 2
+    assert "broken.py, line 6: IndexError" in outcome.err
+
+
+def test_a_saved_policy_counts_toward_the_memory_limit(cli):
+    cli("solve", "ieee13", "--out", "best")
+    outcome = cli("certify", "ieee13", "--policy", "best", "--memory-limit", 1e-5)
+    assert outcome.status == 2
+    assert "best: needs 53." in outcome.err
+
+
 def test_certify_prints_the_contracted_keys_and_gates_on_the_gap(cli, three):
     outcome = cli(
         "certify", three, "--policy", "nn", "--policy", "optimal", "--max-gap", 0.1, "--jobs", 1, "--json"
@@ -88,6 +106,8 @@ def test_certify_prints_the_contracted_keys_and_gates_on_the_gap(cli, three):
         (["evaluate", "paper50", "--policy", "ps", "--exact", "--routes"], "--routes"),
         (["evaluate", "three.json", "--scenario-file", "three.json"], "list of lists"),
         (["evaluate", "three.json", "--policy", "three.json"], "not a saved trnrp policy"),
+        (["solve", "three.json", "--out", "./three.json"], "is an input of this command"),
+        (["evaluate", "three.json", "--report", "three.json"], "is an input of this command"),
         (["certify", "--max-gap", "nan"], "not a number from 0 up"),
     ],
 )

@@ -10,7 +10,7 @@ from trnrp.instances.generator import generate
 from trnrp.model.scenario import sample_scenarios
 from trnrp.model.simulator import simulate
 from trnrp.model.state import State
-from trnrp.policies import make_policy
+from trnrp.policies.named import make_policy
 from trnrp.runtime.errors import InputError
 
 

@@ -12,7 +12,7 @@ from trnrp.heuristics.baselines import Greedy, NearestNeighbour
 from trnrp.model.scenario import every_scenario
 from trnrp.model.simulator import simulate
 from trnrp.model.state import State
-from trnrp.policies import load_policy
+from trnrp.policies.named import load_policy
 from trnrp.pruning import RULES
 from trnrp.runtime.errors import InputError, LimitError
 

@@ -9,7 +9,7 @@ from trnrp.model.policy import Policy
 from trnrp.model.scenario import sample_scenarios
 from trnrp.model.simulator import simulate
 from trnrp.model.state import State
-from trnrp.policies import make_policy
+from trnrp.policies.named import make_policy
 
 
 def stops_that_differ(policy_for, start):

@@ -40,6 +40,15 @@ def test_an_outage_starts_from_the_top_of_each_dark_area():
     assert State.start(three_nodes(outage=[])).done
 
 
+def test_one_id_is_an_outage_of_that_node_and_not_of_its_letters():
+    assert three_nodes().with_outage("sub").outage == ("sub",)
+
+
+def test_an_instance_cannot_be_changed_in_place():
+    with pytest.raises(ValueError, match="read-only"):
+        three_nodes().customers[0] = 99
+
+
 @pytest.mark.parametrize("seed", range(20))
 def test_transition_probabilities_sum_to_one_and_are_the_simulators(seed):
     start = State.start(random_instance(seed, 8))

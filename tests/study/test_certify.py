@@ -1,3 +1,4 @@
+import threading
 from dataclasses import replace
 
 import numpy as np
@@ -5,8 +6,10 @@ import pytest
 
 from tests.support import bellman, random_instance, three_nodes
 from trnrp.exact.evaluation import exact_cost
-from trnrp.heuristics.baselines import Greedy
+from trnrp.heuristics.baselines import Greedy, NearestNeighbour
+from trnrp.instances.file import save_instance
 from trnrp.instances.generator import generate
+from trnrp.model.instance import Instance, Node
 from trnrp.model.state import State
 from trnrp.model.travel import TravelMatrix
 from trnrp.study import hindsight, offline_audit, stages
@@ -95,6 +98,49 @@ def test_max_gap_judges_the_upper_end_of_the_interval():
     gap = run(None).policies[0].gap_percent
     assert not run((gap.value + gap.upper) / 2).passed
     assert run(gap.upper).passed
+
+
+@pytest.mark.parametrize("memory_limit", [None, 1])
+def test_a_fault_too_rare_for_the_sample_still_counts(memory_limit):
+    def node(name, parent, x, probability, customers):
+        return Node(
+            id=name,
+            parent=parent,
+            x=x,
+            y=0,
+            fault_probability=probability,
+            repair_time=1,
+            customers=customers,
+        )
+
+    class Nearest(NearestNeighbour):
+        markov = False
+
+    # When b does fail, the nearest node is c, which lies the other way.
+    instance = Instance(
+        [node("r", None, 1, 1, 1), node("b", "r", 1000, 5e-4, 100), node("c", "b", -900, 0, 1)], (0, 0)
+    )
+    truth = exact_cost(NearestNeighbour(), State.start(instance))
+    certificate = certify(instance, [Nearest()], scenarios=20, max_gap=10, memory_limit=memory_limit, **QUICK)
+    assert len(set(certificate.evaluation.scenarios)) == 1
+    assert failed(certificate) == ["every gap is at most 10%"]
+    for cost in (certificate.policies[0].cost, certificate.evaluation.policies[0].cost):
+        assert cost.ci95[0] <= truth <= cost.ci95[1] * (1 + 1e-9)
+
+
+def test_a_bound_from_an_unsolved_storm_is_not_called_exact(cli):
+    save_instance(generate(80, 1, 0), "certain.json")
+    out = cli(
+        "certify", "certain.json", "--policy", "ps", "--time-limit", 0.01, "--no-audit", "--jobs", 1
+    ).out
+    (row,) = (line for line in out.splitlines() if line.startswith("hindsight bound"))
+    assert "at least" in row
+
+
+def test_a_policy_that_cannot_be_pickled_stays_in_this_process():
+    policy = Greedy()
+    policy.lock = threading.Lock()
+    assert certify(three_nodes(), [policy, "ps"], scenarios=5, audit=False, jobs=2).policies[0].cost.exact
 
 
 def test_intervals_cover_the_exact_values_and_raise_no_false_alarm(monkeypatch):

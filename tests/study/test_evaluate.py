@@ -53,6 +53,19 @@ def test_two_objects_of_one_name_are_told_apart():
     assert [policy.name for policy in evaluation.policies] == ["greedy", "greedy (2)"]
 
 
+def test_a_policy_may_name_itself():
+    policy = Wanderer()
+    assert policy.name == "Wanderer"
+    policy.name = "mine"
+    assert evaluate(three_nodes(), [policy], scenarios=2).best.name == "mine"
+
+
+def test_a_generous_time_limit_does_not_lengthen_training():
+    instance = random_instance(0, 4)
+    limited, free = (evaluate(instance, ["sa3"], scenarios=20, time_limit=limit) for limit in (1e9, None))
+    assert limited.to_json() == free.to_json()
+
+
 def coverage(figures, truth):
     return np.mean([figure.ci95[0] <= truth <= figure.ci95[1] for figure in figures])
 

@@ -22,16 +22,12 @@ class TablePolicy(Policy):
     markov = True
 
     def __init__(self, name: str, instance: Instance, nodes: Ints, problem: Problem, slots: Entries) -> None:
-        self._name = name
+        self.name = name
         self._fingerprint = instance.fingerprint
         self._nodes: list[int] = nodes.tolist()
         self._numbers = {node: number for number, node in enumerate([*self._nodes, instance.depot])}
         self._problem = problem
         self._slots = slots
-
-    @property
-    def name(self) -> str:
-        return self._name
 
     def next_stop(self, state: State) -> int:
         if state.instance.fingerprint != self._fingerprint:

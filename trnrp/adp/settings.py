@@ -95,7 +95,7 @@ def check_preset(preset: str) -> None:
 
 
 def preset_recipe(preset: str, method: str, seed: int, forest: Forest) -> Recipe:
-    batch = max(_tuned_episodes(method, forest) // _TUNED_BATCHES, 200)
+    batch = max(tuned_episodes(method, forest) // _TUNED_BATCHES, 200)
     paper = Recipe(
         method=method,
         preset=preset,
@@ -120,7 +120,7 @@ def preset_recipe(preset: str, method: str, seed: int, forest: Forest) -> Recipe
         estimate=True,
         keep_best=True,
         batch=batch,
-        validation_storms=min(max(batch // 10, 40), _tuned_episodes(method, forest)),
+        validation_storms=min(max(batch // 10, 40), tuned_episodes(method, forest)),
     )
 
 
@@ -128,7 +128,7 @@ def preset_ending(recipe: Recipe, settings: Settings, forest: Forest) -> tuple[S
     """The stopping rule, and the number of episodes at which training ends if no limit is given."""
     if recipe.preset == "paper" or settings.stopping:
         return settings.stopping or Converged(), EPISODE_CAP
-    return None, _tuned_episodes(recipe.method, forest)
+    return None, tuned_episodes(recipe.method, forest)
 
 
 def _tuned_learning(method: str, size: int) -> tuple[Schedule, Schedule, float]:
@@ -144,7 +144,7 @@ def _tuned_learning(method: str, size: int) -> tuple[Schedule, Schedule, float]:
     return Schedule(0.3 * calm, 20), Schedule(0.5 * calm**2, 50 * calm), 0.9
 
 
-def _tuned_episodes(method: str, forest: Forest) -> int:
+def tuned_episodes(method: str, forest: Forest) -> int:
     """A fixed amount of work, so that the same seed gives the same table on any machine."""
     work = max(1.0, float(forest.probability.sum())) * (forest.size + 5)
     if method in _UNAGGREGATED:

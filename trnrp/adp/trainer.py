@@ -30,7 +30,7 @@ def train(
     time_limit: float | None = None,
     memory_limit: int | None = None,
     seed: int = 0,
-    checkpoint: PathLike | None = None,
+    out: PathLike | None = None,
     resume: Training | None = None,
     progress: Progress = no_progress,
 ) -> Training:
@@ -38,13 +38,13 @@ def train(
 
     Training ends at the first limit it meets, or by the stopping rule. `episodes` or `time_limit` takes
     the place of the preset's own number of episodes. `episodes` counts those of `resume` too, and
-    `memory_limit` is in bytes. The table is saved to `checkpoint` now and then, on Ctrl-C, and at the end.
+    `memory_limit` is in bytes. The table is saved to `out` now and then, on Ctrl-C, and at the end.
     """
     deadline = Deadline(time_limit)
     if episodes is not None and episodes < 1:
         raise InputError(f"the number of episodes is {episodes}. It must be at least 1.")
-    if checkpoint is not None:
-        check_writable(checkpoint)
+    if out is not None:
+        check_writable(out)
     settings = settings or Settings()
     learner = _learner(instance, _aggregation(method), preset, settings, int(seed), resume)
     stopping, budget = preset_ending(learner.recipe, settings, learner.forest)
@@ -52,7 +52,7 @@ def train(
     if episodes is None and time_limit is None:
         goal, reason = budget, "episode cap" if stopping else "default budget"
     memory = available_memory() if memory_limit is None else memory_limit
-    run = _Run(learner, deadline, checkpoint, progress)
+    run = _Run(learner, deadline, out, progress)
     try:
         training = run.finish(run.advance(goal, stopping, memory) or reason)
         run.save(training)
@@ -111,9 +111,9 @@ class _Run:
     """One call of `train`: its clock, its checkpoints and its progress."""
 
     def __init__(
-        self, learner: Learner, deadline: Deadline, checkpoint: PathLike | None, progress: Progress
+        self, learner: Learner, deadline: Deadline, out: PathLike | None, progress: Progress
     ) -> None:
-        self.learner, self.deadline, self.checkpoint, self.progress = learner, deadline, checkpoint, progress
+        self.learner, self.deadline, self.out, self.progress = learner, deadline, out, progress
         self._next_save = _SECONDS_TO_FIRST_CHECKPOINT
         self._validation_seconds = 0.0
 
@@ -139,7 +139,7 @@ class _Run:
                 return "memory limit"
             learner.learn(min(goal, learner.batch_end))
             self.progress(min(0.999, max(learner.episodes / goal, deadline.elapsed / deadline.seconds)))
-            if self.checkpoint is not None and deadline.elapsed >= self._next_save:
+            if self.out is not None and deadline.elapsed >= self._next_save:
                 self.save(learner.result("unfinished"))
 
     def finish(self, reason: str) -> Training:
@@ -149,8 +149,8 @@ class _Run:
         return learner.result(reason, learner.measure(lambda: not self.deadline.passed))
 
     def save(self, training: Training) -> None:
-        if self.checkpoint is not None:
+        if self.out is not None:
             began = self.deadline.elapsed
-            save_training(training, self.checkpoint)
+            save_training(training, self.out)
             now = self.deadline.elapsed
             self._next_save = now + max(min(now, _SECONDS_BETWEEN_CHECKPOINTS), 10 * (now - began))

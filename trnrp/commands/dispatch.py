@@ -3,7 +3,6 @@
 import argparse
 from dataclasses import asdict, fields
 from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from trnrp.commands import options
@@ -146,8 +145,6 @@ def _status(dispatch: "Dispatch", args: argparse.Namespace) -> None:
 
     if args.report:
         check_writable(args.report)
-        if Path(args.report).resolve() == Path(args.journal).resolve():
-            raise InputError(f"{args.report}: is the journal. Name another file for the report.")
     with progress_bars() as show:
         progress = partial(show, "simulating storms")
         status = dispatch.status(scenarios=args.scenarios, time_limit=args.time_limit, progress=progress)

@@ -1,7 +1,6 @@
 """`trnrp import`."""
 
 import argparse
-import os
 import shlex
 from typing import TYPE_CHECKING, Any
 
@@ -99,18 +98,6 @@ def run(args: argparse.Namespace) -> int:
     from trnrp.runtime.files import check_writable
 
     check_writable(args.out)
-    inputs = (
-        args.file,
-        args.edges,
-        args.coordinates,
-        args.travel_matrix,
-        args.roads,
-        args.road_coordinates,
-        args.outages,
-    )
-    for path in filter(None, inputs):
-        if os.path.exists(path) and os.path.exists(args.out) and os.path.samefile(path, args.out):
-            raise InputError(f"{args.out}: is an input, and would be overwritten. Give another --out.")
     if args.out.lower().endswith((".csv", ".tsv", ".txt", ".xlsx", ".dss", ".graphml")):
         raise InputError(f"{args.out}: an instance is JSON. Give --out a name that ends in .json.")
     settings = {field.name: getattr(args, field.name) for field in fields(ImportSettings)}

@@ -13,6 +13,7 @@ import warnings
 from collections.abc import Sequence
 
 from trnrp import __version__
+from trnrp.commands.options import refuse_to_overwrite_inputs
 from trnrp.instances.assumptions import Assumption
 from trnrp.runtime.errors import InputError
 
@@ -60,6 +61,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # for a console that lacks a name's letters
     try:
         args = build_parser(words[:1]).parse_args(words or ["--help"])
+        refuse_to_overwrite_inputs(args)
         with warnings.catch_warnings(action="always", category=Assumption):
             warnings.showwarning = _show_warning
             status: int = importlib.import_module(module_of(args.command)).run(args)

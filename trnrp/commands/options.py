@@ -1,12 +1,33 @@
 """Flags that several subcommands share, so that each means the same everywhere."""
 
 import argparse
+import itertools
 import json
 import math
+import os
+import re
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
+from trnrp.runtime.errors import InputError
+
 Number = TypeVar("Number", int, float)
+
+_OUTPUTS = ("out", "report", "write_model")
+_INPUTS = (
+    "instance",
+    "instances",
+    "outages",
+    "policy",
+    "scenario_file",
+    "journal",
+    "file",
+    "edges",
+    "coordinates",
+    "travel_matrix",
+    "roads",
+    "road_coordinates",
+)
 
 POLICY_HELP = (
     "optimal, planner, greedy, ps, nn, an ADP method (nrr, snrr, sa1, sa2, sa3), a saved policy, "
@@ -34,7 +55,7 @@ probability = _ranged(float, lambda value: 0 <= value <= 1, "a probability from 
 
 
 def gigabytes(text: str) -> int:
-    return int(positive(text) * 1e9)
+    return max(1, int(min(positive(text), 1e9) * 1e9))
 
 
 def id_list(text: str) -> list[str]:
@@ -93,6 +114,19 @@ def add_time_limit(parser: argparse.ArgumentParser, meaning: str, default: float
 
 def add_memory_limit(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--memory-limit", type=gigabytes, metavar="GB", help="default: what is available")
+
+
+def refuse_to_overwrite_inputs(args: argparse.Namespace) -> None:
+    def files(names: tuple[str, ...]) -> list[str]:
+        values = [getattr(args, name, None) or [] for name in names]
+        paths = [
+            os.fspath(path) for value in values for path in (value if isinstance(value, list) else [value])
+        ]
+        return [file for path in paths if os.path.isfile(file := re.sub(r"(?<=\.py):\w+$", "", path))]
+
+    for written, read in itertools.product(files(_OUTPUTS), files(_INPUTS)):
+        if os.path.samefile(written, read):
+            raise InputError(f"{written}: is an input of this command, and would be lost. Name another file.")
 
 
 def print_json(document: Mapping[str, Any]) -> None:

@@ -120,7 +120,7 @@ def _learning(instance: "Instance", args: argparse.Namespace, progress: "StagePr
     from trnrp.model.scenario import sample_scenarios
     from trnrp.model.simulator import simulate
     from trnrp.model.state import State
-    from trnrp.policies import ADP_METHODS, NAMES
+    from trnrp.policies.named import ADP_METHODS, NAMES
     from trnrp.report.study_plots import plot_learning
 
     start = State.start(instance)

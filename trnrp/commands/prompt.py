@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from trnrp.commands.dispatch import act, add_action_arguments
+from trnrp.commands.options import refuse_to_overwrite_inputs
 from trnrp.dispatch.session import Dispatch
 from trnrp.report.terminal import print_table, say, warn
 from trnrp.runtime.errors import InputError, did_you_mean
@@ -66,9 +67,9 @@ def _obey(dispatch: Dispatch, journal: str, line: str) -> None:
             words[0] = f"--at={words[0]}"
         parser = _Parser(add_help=False, allow_abbrev=False)
         add_action_arguments(action, parser)
-        act(
-            dispatch, parser.parse_args(words, argparse.Namespace(action=action, journal=journal, json=False))
-        )
+        args = parser.parse_args(words, argparse.Namespace(action=action, journal=journal, json=False))
+        refuse_to_overwrite_inputs(args)
+        act(dispatch, args)
     elif action:
         raise InputError(
             f'there is no action "{action}".{did_you_mean(action, _WORDS)} Type help for a list.'

@@ -36,16 +36,10 @@ def run(args: argparse.Namespace) -> int:
     from trnrp.instances.load import load_instance
     from trnrp.report.numbers import amount
     from trnrp.report.terminal import progress_bars, say, warn
-    from trnrp.runtime.errors import InputError
     from trnrp.runtime.limits import Deadline
 
     deadline, out = Deadline(args.time_limit), Path(args.out)
     instance = load_instance(args.instance, args.outages)
-    if any(
-        source and out.resolve() == Path(source).resolve() and out.exists()
-        for source in (args.instance, args.outages)
-    ):
-        raise InputError(f"{args.out}: is an input, and the table would replace it. Name another file.")
     earlier, preset, seed = None, "tuned", 0
     if args.resume and out.exists():
         earlier = load_training(out, instance)
@@ -64,7 +58,7 @@ def run(args: argparse.Namespace) -> int:
                 time_limit=deadline.share(),
                 memory_limit=args.memory_limit,
                 seed=seed if args.seed is None else args.seed,
-                checkpoint=args.out,
+                out=args.out,
                 resume=earlier,
                 progress=partial(progress, f"training {args.method}"),
             )

@@ -10,7 +10,7 @@ from trnrp.dispatch.journal import PolicyRecord
 from trnrp.model.instance import Instance
 from trnrp.model.policy import Policy
 from trnrp.model.state import State
-from trnrp.policies import ADP_METHODS, BASELINES, load_policy, make_policy
+from trnrp.policies.named import ADP_METHODS, BASELINES, load_policy, make_policy
 from trnrp.runtime.errors import InputError, LimitError
 from trnrp.runtime.files import PathLike, read_bytes
 from trnrp.runtime.limits import Progress

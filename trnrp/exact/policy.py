@@ -34,10 +34,7 @@ class OptimalPolicy(Policy):
         self.decided: dict[State, int] = {}
         self._rule = rule_code(pruning)
         self._numbering = Numbering(State.start(instance))
-
-    @property
-    def name(self) -> str:
-        return "optimal" if self._rule == NO_RULE else f"best-under-{self.pruning}"
+        self.name = "optimal" if self._rule == NO_RULE else f"best-under-{pruning}"
 
     def next_stop(self, state: State) -> int:
         if state.instance is not self.instance and state.instance.fingerprint != self.instance.fingerprint:

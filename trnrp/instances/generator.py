@@ -33,8 +33,8 @@ def generate(
     """
     if not 1 <= nodes <= MAX_NODES:
         raise InputError(f"the number of nodes is {nodes}. It must be from 1 to {MAX_NODES:,}.")
-    if not 0 <= rewire <= nodes:
-        raise InputError(f"rewire is {rewire}. It must be from 0 to the number of nodes, {nodes}.")
+    if rewire < 0:
+        raise InputError(f"rewire is {rewire}. It must be 0 or more.")
     rng = np.random.default_rng(seed)
     points = _scatter(nodes, shape, rng)
     neighbours = degree_constrained_tree(points, max_degree)

@@ -14,18 +14,18 @@ _TABLES = (".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".xlsb", ".
 _MODELS = (".dss", ".graphml")
 
 
-def load_instance(source: PathLike, outages: PathLike | None = None) -> Instance:
+def load_instance(source: PathLike, outages: PathLike | None = None, *, meters: bool = False) -> Instance:
     """An instance file, a complete node table or the name of a built-in example.
 
-    `outages` is an outage file, which replaces the instance's own outage. What has to be assumed of a table
-    is issued as `Assumption` warnings.
+    `outages` is an outage file, which replaces the instance's own outage; with `meters`, only customers'
+    meters report in it. What has to be assumed of a table is issued as warnings.
     """
     instance = _read(source)
     if outages is None:
         return instance
-    from trnrp.instances.outage import read_outage
+    from trnrp.instances.outage import Meters, read_outage
 
-    return instance.with_outage(read_outage(outages, instance))
+    return instance.with_outage(read_outage(Meters(outages) if meters else outages, instance))
 
 
 def _read(source: PathLike) -> Instance:

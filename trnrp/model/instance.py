@@ -3,10 +3,10 @@
 import hashlib
 import json
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
-from typing import Any
+from functools import cached_property, wraps
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from trnrp.runtime.arrays import Floats, Ints
 from trnrp.runtime.errors import InputError, did_you_mean
 
 MAX_NODES = 1_000_000
+
+Array = TypeVar("Array", Floats, Ints)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,6 +47,18 @@ class Units:
         return self.time and f"{self.weight.removesuffix('s')}-{self.time}"
 
 
+def _read_only(make: Callable[["Instance"], Array]) -> Callable[["Instance"], Array]:
+    """An array changed in place would leave all that is derived from it stale."""
+
+    @wraps(make)
+    def frozen(instance: "Instance") -> Array:
+        array = make(instance)
+        array.flags.writeable = False
+        return array
+
+    return frozen
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Instance:
     """A checked, unchanging problem. Nodes are numbered from 0 in the order given; the depot comes last.
@@ -66,11 +80,15 @@ class Instance:
             raise InputError(f"there are {len(self.nodes):,} nodes. There must be from 1 to {MAX_NODES:,}.")
         for node in self.nodes:
             _check_values(node)
+        if self.depot_position is not None:
+            x, y = self.depot_position
+            object.__setattr__(self, "depot_position", (float(x), float(y)))
         _check_position("the depot", self.depot_position or ())
         self._check_links()
         self.travel.check(self.coordinates, [*(f'node "{name}"' for name in self.ids), "the depot"])
         if self.outage is not None:
-            tops = self.tree.tops(self.index(name) for name in self.outage)
+            dark = [self.outage] if isinstance(self.outage, str) else self.outage
+            tops = self.tree.tops(map(self.index, dark))
             object.__setattr__(self, "outage", tuple(self.ids[top] for top in tops))
 
     def __len__(self) -> int:
@@ -84,7 +102,7 @@ class Instance:
         return Instance, tuple(getattr(self, field.name) for field in fields(self))
 
     def with_outage(self, dark: Iterable[str] | None) -> "Instance":
-        return replace(self, outage=None if dark is None else tuple(dark))
+        return replace(self, outage=dark if dark is None or isinstance(dark, str) else tuple(dark))
 
     def index(self, node_id: str) -> int:
         """The number of the node with this id."""
@@ -108,28 +126,34 @@ class Instance:
         return tuple(node.id for node in self.nodes)
 
     @cached_property
+    @_read_only
     def parent(self) -> Ints:
         """-1 at a root."""
         return np.array([-1 if node.parent is None else self._numbers[node.parent] for node in self.nodes])
 
     @cached_property
+    @_read_only
     def fault_probability(self) -> Floats:
         return np.array([node.fault_probability for node in self.nodes], dtype=np.float64)
 
     @cached_property
+    @_read_only
     def repair_time(self) -> Floats:
         return np.array([node.repair_time for node in self.nodes], dtype=np.float64)
 
     @cached_property
+    @_read_only
     def customers(self) -> Floats:
         return np.array([node.customers for node in self.nodes], dtype=np.float64)
 
     @cached_property
+    @_read_only
     def customers_downstream(self) -> Floats:
         """At each node and below it."""
         return sum_downstream(self.tree.order, self.parent, self.customers)
 
     @cached_property
+    @_read_only
     def coordinates(self) -> Floats:
         """x and y of the nodes, then of the depot. NaN where none is given."""
         positions = [*((node.x, node.y) for node in self.nodes), self.depot_position or (None, None)]

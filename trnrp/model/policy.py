@@ -1,6 +1,7 @@
 """The interface that every policy, built in or a user's own, gives to the simulator."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 
 from trnrp.model.state import State
 
@@ -11,8 +12,9 @@ class Policy(ABC):
     markov: bool = False
     """Set True when the stop depends on the state alone. Only then can the policy be evaluated exactly."""
 
-    @property
+    @cached_property
     def name(self) -> str:
+        """Its label in results. Set it on the class or on the object to choose another."""
         return type(self).__name__
 
     @abstractmethod

@@ -26,7 +26,7 @@ def sample_scenarios(start: State, count: int, seed: int = 0) -> list[Scenario]:
 
 def choose_scenarios(start: State, wanted: int | Sequence[Scenario], seed: int) -> list[Scenario]:
     """The given scenarios, or a sample of that many."""
-    if isinstance(wanted, int):
+    if isinstance(wanted, int | np.integer):
         if not 2 <= wanted <= MAX_SCENARIOS:
             raise InputError(f"a sample needs from 2 to {MAX_SCENARIOS:,} scenarios, not {wanted:,}.")
         return sample_scenarios(start, wanted, seed)

@@ -25,14 +25,22 @@ def print_certificate(certificate: Certificate) -> None:
     say()
 
 
+def unsampled_labels(certificate: Certificate) -> tuple[str, str]:
+    """What to call the bound and a gap that have no sampling error. Unsolved storms make them one-sided."""
+    if certificate.scenarios_solved == certificate.scenarios_bounded:
+        return "exact", "exact"
+    return "at least", "at most" if certificate.optimum is None else "exact"
+
+
 def _print_costs(certificate: Certificate) -> None:
     bound, optimum = certificate.hindsight_bound, certificate.optimum
-    rows = [["hindsight bound", amount(bound.value), interval(bound), "", ""]]
+    bound_is, gap_is = unsampled_labels(certificate)
+    rows = [["hindsight bound", amount(bound.value), interval(bound, bound_is), "", ""]]
     if optimum is not None:
         rows.append(["optimum", amount(optimum), "exact", "", ""])
     for policy in sorted(certificate.policies, key=lambda policy: policy.cost.value):
         gap = policy.gap_percent
-        shown = ["unbounded", ""] if gap is None else [percent(gap.value), percent_interval(gap)]
+        shown = ["unbounded", ""] if gap is None else [percent(gap.value), percent_interval(gap, gap_is)]
         rows.append([policy.name, amount(policy.cost.value), interval(policy.cost), *shown])
     gap_to = "gap to bound" if optimum is None else "gap to optimum"
     print_table(["", "cost", "95% interval", gap_to, "95% interval"], rows, right=(1, 3))
@@ -45,13 +53,11 @@ def _print_costs(certificate: Certificate) -> None:
     if optimum is not None:
         say("Optimum: the cost of the best policy, which finds the faults as it goes.")
     else:
-        say(
-            "The optimum lies between the bound and the best policy, so true gaps are at most these."
-        )
+        say("The optimum lies between the bound and the best policy, so true gaps are at most these.")
 
 
-def _print_audit(certificate: Certificate) -> None:
-    rows = [
+def audit_rows(certificate: Certificate) -> list[list[str]]:
+    return [
         [
             audit.rule,
             audit.setting,
@@ -61,7 +67,10 @@ def _print_audit(certificate: Certificate) -> None:
         ]
         for audit in certificate.pruning
     ]
-    print_table(["pruning rule", "setting", "removes", "loses"], rows, right=(2, 3))
+
+
+def _print_audit(certificate: Certificate) -> None:
+    print_table(["pruning rule", "setting", "removes", "loses"], audit_rows(certificate), right=(2, 3))
     say()
     say(f"Offline rules are tried on sampled storms, each cut to its {AUDIT_FAULTS} heaviest faults.")
     for audit in certificate.pruning:

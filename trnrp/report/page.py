@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from trnrp.model.state import State
+from trnrp.report.certificate import audit_rows, unsampled_labels
 from trnrp.report.curves import evaluation_curves
 from trnrp.report.document import Article, Cell, ReplayedStorm, Table, write_page
 from trnrp.report.numbers import amount, interval, percent, percent_interval
@@ -99,9 +100,10 @@ def _certificate_article(certificate: Certificate) -> Article:
     evaluation, optimum, bound = certificate.evaluation, certificate.optimum, certificate.hindsight_bound
     verdicts = sorted(certificate.policies, key=lambda policy: policy.cost.value)
     by_name = {policy.name: policy for policy in evaluation.policies}
-    rows: list[list[Cell]] = [["Hindsight bound", _figure(bound), "–"]]
+    bound_is, gap_is = unsampled_labels(certificate)
+    rows: list[list[Cell]] = [["Hindsight bound", (amount(bound.value), interval(bound, bound_is)), "–"]]
     rows += [] if optimum is None else [["Optimum", _figure(Figure(optimum)), "–"]]
-    rows += [[policy.name, _figure(policy.cost), _gap(policy.gap_percent)] for policy in verdicts]
+    rows += [[policy.name, _figure(policy.cost), _gap(policy.gap_percent, gap_is)] for policy in verdicts]
     costs = Table(
         "Cost",
         [
@@ -117,16 +119,7 @@ def _certificate_article(certificate: Certificate) -> Article:
     pruning = Table(
         "Pruning rules",
         ["Rule", "Setting", "Removes", "Loses"],
-        [
-            [
-                audit.rule,
-                audit.setting,
-                f"{'' if audit.removed_percent.exact else 'about '}{audit.removed_percent.value:.0f}% of "
-                + ("stops" if audit.setting == "online" else "routes"),
-                "unbounded" if audit.loss_percent is None else f"{audit.loss_percent:.3g}%",
-            ]
-            for audit in certificate.pruning
-        ],
+        audit_rows(certificate),
         "Online losses are exact. Offline rules are tried on sampled storms.",
     )
     checks = Table(
@@ -183,8 +176,8 @@ def _figure(figure: Figure) -> Cell:
     return amount(figure.value), interval(figure)
 
 
-def _gap(gap: Figure | None) -> Cell:
-    return "unbounded" if gap is None else (percent(gap.value), percent_interval(gap))
+def _gap(gap: Figure | None, unsampled: str = "exact") -> Cell:
+    return "unbounded" if gap is None else (percent(gap.value), percent_interval(gap, unsampled))
 
 
 def _listed(words: Sequence[str]) -> str:

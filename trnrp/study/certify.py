@@ -11,6 +11,7 @@ from trnrp.model.instance import Instance
 from trnrp.model.policy import Policy
 from trnrp.model.scenario import choose_scenarios, uncertain_nodes
 from trnrp.model.state import State
+from trnrp.runtime.files import PathLike
 from trnrp.runtime.limits import Deadline, StageProgress, no_progress
 from trnrp.study.certificate import Certificate
 from trnrp.study.checks import check_bound_by_storm, check_gaps, check_optimum, merged
@@ -18,6 +19,7 @@ from trnrp.study.evaluate import summarise
 from trnrp.study.hindsight import hindsight_bound
 from trnrp.study.lineup import default_policies, line_up
 from trnrp.study.parallel import Workers
+from trnrp.study.rare import play_rare_storms
 from trnrp.study.stages import Stages
 from trnrp.study.storms import play_all
 from trnrp.study.verdicts import against_bound, against_optimum
@@ -30,7 +32,7 @@ _SNRR_NODES, _SA3_NODES = 20, 50
 
 def certify(
     instance: Instance,
-    policies: Sequence[Policy | str] | None = None,
+    policies: Sequence[Policy | PathLike] | None = None,
     *,
     scenarios: int | None = None,
     max_gap: float | None = None,
@@ -50,18 +52,18 @@ def certify(
     with Workers(jobs, scheduler) as workers:
         stages = Stages(start, workers, deadline, memory_limit, progress)
         trips = play_all(lineup, start, sample, seed, workers, deadline.share(0.3), progress)
-        evaluation = summarise(instance, sample, trips)
-        if len(evaluation.scenarios) < len(sample):
-            stages.notes.append(
-                f"The time limit allowed {len(evaluation.scenarios):,} of {len(sample):,} storms."
-            )
+        played = sample[: min(map(len, trips.values()))]
+        rare = play_rare_storms(lineup, start, played, seed, deadline.share(0.05))
+        evaluation = summarise(instance, played, trips, rare)
+        if len(played) < len(sample):
+            stages.notes.append(f"The time limit allowed {len(played):,} of {len(sample):,} storms.")
         exact = stages.exact_costs(lineup)
         optimum, regret = stages.optimum(evaluation, exact)
         audits = stages.audit(sample, optimum is not None) if audit and not start.done else []
         work = _BOUND_WORK_ALONE if time_limit is None else math.inf
         hindsight = hindsight_bound(
             start,
-            evaluation.scenarios,
+            played,
             work if optimum is None else _BOUND_WORK_BESIDE_OPTIMUM,
             workers,
             deadline.share(0.95),
@@ -69,12 +71,15 @@ def certify(
         )
 
     costs = {name: np.array([trip.cost for trip in played]) for name, played in trips.items()}
+    margins = {name: rare.margin(rare.cost_changes(name, own[0])) for name, own in trips.items()}
     checks = list(check_bound_by_storm(hindsight, costs))
     if optimum is None:
-        verdicts = [against_bound(name, hindsight, own, exact.get(name)) for name, own in costs.items()]
+        verdicts = [
+            against_bound(name, hindsight, own, exact.get(name), margins[name]) for name, own in costs.items()
+        ]
     else:
         verdicts = [
-            against_optimum(name, optimum, own, exact.get(name), regret.get(name))
+            against_optimum(name, optimum, own, exact.get(name), regret.get(name), margins[name])
             for name, own in costs.items()
         ]
         checks += check_optimum(start, optimum, hindsight, costs, exact)
@@ -82,7 +87,7 @@ def certify(
     return Certificate(
         instance=instance,
         optimum=optimum,
-        hindsight_bound=hindsight.figure,
+        hindsight_bound=hindsight.figure.widened(margins[evaluation.best.name]),
         scenarios_bounded=hindsight.bounded,
         scenarios_solved=hindsight.solved,
         policies=tuple(verdicts),

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,12 @@ from trnrp.model.policy import Policy
 from trnrp.model.scenario import Scenario, choose_scenarios
 from trnrp.model.simulator import Run, follow_route
 from trnrp.model.state import State
+from trnrp.runtime.files import PathLike
 from trnrp.runtime.limits import Deadline, Progress, StageProgress, no_progress
 from trnrp.study.figures import Figure, mean_figure, paired_gap
 from trnrp.study.lineup import default_policies, line_up
 from trnrp.study.parallel import Workers
+from trnrp.study.rare import RareStorms, play_rare_storms
 from trnrp.study.storms import Trip, play_all
 
 _LAST_TENTH = 0.1 * (1 + 1e-12)  # so that rounding cannot hide that exactly 90% are back
@@ -75,7 +78,7 @@ class Evaluation:
 
 def evaluate(
     instance: Instance,
-    policies: Sequence[Policy | str] | None = None,
+    policies: Sequence[Policy | PathLike] | None = None,
     *,
     scenarios: int | Sequence[Scenario] = 1000,
     exact: bool = False,
@@ -100,22 +103,35 @@ def evaluate(
             instance, (), tuple(replace(p, gap_percent=g) for p, g in zip(exactly, gaps, strict=True))
         )
     with Workers(jobs) as workers:
-        trips = play_all(lineup, start, storms, seed, workers, deadline.share(), progress)
-    evaluation = summarise(instance, storms, trips)
-    return replace(evaluation, stopped_early=len(evaluation.scenarios) < len(storms))
+        trips = play_all(lineup, start, storms, seed, workers, deadline.share(0.95), progress)
+    played = storms[: min(map(len, trips.values()))]
+    sampled = isinstance(scenarios, Integral)
+    rare = play_rare_storms(lineup, start, played, seed, deadline.share()) if sampled else RareStorms(0.0, {})
+    return replace(summarise(instance, played, trips, rare), stopped_early=len(played) < len(storms))
 
 
-def summarise(instance: Instance, scenarios: Sequence[Scenario], trips: dict[str, list[Trip]]) -> Evaluation:
-    """The figures of storms already played: by each policy, the same first ones of `scenarios`."""
+def summarise(
+    instance: Instance, scenarios: Sequence[Scenario], trips: dict[str, list[Trip]], rare: RareStorms
+) -> Evaluation:
+    """The figures of storms already played, the same under each policy."""
     start = State.start(instance)
     costs = {name: np.array([trip.cost for trip in played]) for name, played in trips.items()}
-    best = min(costs.values(), key=math.fsum)
+    changes = {name: rare.cost_changes(name, trips[name][0]) for name in trips}
+    best = min(costs, key=lambda name: math.fsum(costs[name]))
     policies = []
     for name, played in trips.items():
-        to_90 = mean_figure(np.array([_time_to_90(trip, start.customers_dark) for trip in played]))
-        performance = _performance(name, start, mean_figure(costs[name]), to_90)
-        policies.append(replace(performance, gap_percent=paired_gap(costs[name], best), trips=tuple(played)))
-    return Evaluation(instance, tuple(scenarios[: len(best)]), tuple(policies))
+        times, rare_times = (
+            np.array([_time_to_90(trip, start.customers_dark) for trip in some])
+            for some in (played, rare.trips.get(name, []))
+        )
+        cost = mean_figure(costs[name]).widened(rare.margin(changes[name]))
+        to_90 = mean_figure(times).widened(rare.margin(rare_times - times[0]))
+        if (gap := paired_gap(costs[name], costs[best])) and costs[best].any():
+            gap = gap.widened(
+                100 * rare.margin(changes[name] - changes[best]) / costs[best].mean(), floor=-100
+            )
+        policies.append(replace(_performance(name, start, cost, to_90), gap_percent=gap, trips=tuple(played)))
+    return Evaluation(instance, tuple(scenarios), tuple(policies))
 
 
 def _exactly(

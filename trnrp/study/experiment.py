@@ -10,7 +10,7 @@ from trnrp.adp.settings import check_preset
 from trnrp.adp.trainer import MAX_DARK_NODES
 from trnrp.exact.sweep import memory_needed
 from trnrp.model.policy import Policy
-from trnrp.policies import NAMES, make_policy
+from trnrp.policies.named import NAMES, make_policy
 from trnrp.runtime.errors import InputError, did_you_mean
 from trnrp.runtime.files import PathLike, read_bytes
 from trnrp.runtime.limits import Progress, available_memory, no_progress

@@ -11,10 +11,11 @@ from trnrp.model.policy import Policy
 from trnrp.model.scenario import sample_scenarios
 from trnrp.model.simulator import Run, simulate
 from trnrp.model.state import State
-from trnrp.policies import ADP_METHODS, make_policy
+from trnrp.policies.named import ADP_METHODS, make_policy
 from trnrp.runtime.errors import LimitError, located
 from trnrp.runtime.limits import available_memory
 from trnrp.study.experiment_grid import Cell, Protocol
+from trnrp.study.storms import storm_seed
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ def run_cell(cell: Cell, protocol: Protocol, own: Mapping[str, Policy], jobs: in
         costs = []
         with located(f'policy "{name}"'):
             for number, scenario in enumerate(scenarios):
-                run = simulate(player, start, scenario, _policy_seed(protocol.seed, number))
+                run = simulate(player, start, scenario, storm_seed(protocol.seed, number))
                 costs.append(run.cost)
                 if cell.nodes <= protocol.exact_up_to:
                     runs.append(run)
@@ -94,10 +95,6 @@ def _with_optimum(result: CellResult, start: State, runs: list[Run]) -> CellResu
     shares = zip(result.policies.items(), np.split(sums, len(result.policies)), strict=True)
     policies = {name: replace(policy, regrets=share.tolist()) for (name, policy), share in shares}
     return replace(result, optimum=optimum, policies=policies)
-
-
-def _policy_seed(seed: int, storm: int) -> int:
-    return int(np.random.SeedSequence(seed, spawn_key=(1, storm)).generate_state(1)[0])
 
 
 class _Remembering(Policy):

@@ -28,6 +28,11 @@ class Figure:
         ends = self.ci95 and (self.ci95[0] * factor + shift, self.ci95[1] * factor + shift)
         return Figure(self.value * factor + shift, ends)
 
+    def widened(self, margin: float, floor: float = 0.0) -> "Figure":
+        """With more room on each side, but none below `floor`. An exact figure stays as it is."""
+        ends = self.ci95 and (max(floor, self.ci95[0] - margin), self.ci95[1] + margin)
+        return Figure(self.value, ends)
+
     def to_json(self) -> dict[str, Any]:
         return {"value": self.value, "ci95": self.ci95 and list(self.ci95)}
 

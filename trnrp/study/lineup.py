@@ -1,13 +1,15 @@
 """The policies that a study compares, each under a name of its own."""
 
+import os
 from collections.abc import Sequence
 from functools import partial
 
 from trnrp.model.instance import Instance
 from trnrp.model.policy import Policy
 from trnrp.model.state import State
-from trnrp.policies import ADP_METHODS, make_policy
+from trnrp.policies.named import ADP_METHODS, make_policy
 from trnrp.runtime.errors import InputError
+from trnrp.runtime.files import PathLike
 from trnrp.runtime.limits import Deadline, StageProgress
 
 _MOST_NODES_FOR_NN = 1000  # it inspects nearly every node, so its storms are as long as the network
@@ -21,15 +23,15 @@ def default_policies(instance: Instance) -> list[str]:
 
 def line_up(
     instance: Instance,
-    sources: Sequence[Policy | str],
+    sources: Sequence[Policy | PathLike],
     seed: int,
     time_limit: float | None,
     memory_limit: int | None,
     progress: StageProgress,
 ) -> dict[str, Policy]:
     """A name or a file is its own label. An object goes by its `name`, numbered if that is taken."""
-    if isinstance(sources, str | Policy):
-        sources = [sources]
+    listed = [sources] if isinstance(sources, str | os.PathLike | Policy) else sources
+    sources = [os.fspath(source) if isinstance(source, os.PathLike) else source for source in listed]
     if not sources:
         raise InputError("there is no policy to judge. Name at least one.")
     deadline = Deadline(time_limit)

@@ -9,6 +9,7 @@ from types import TracebackType
 from typing import Any, TypeVar
 
 import joblib
+from joblib.externals.loky.backend.reduction import dumps
 
 from trnrp.runtime.errors import InputError
 from trnrp.runtime.extras import require_extra
@@ -107,6 +108,14 @@ class Workers:
                 "`dask worker --nthreads 1 --nworkers auto`."
             )
         return len(threads)
+
+
+def is_picklable(value: object) -> bool:
+    try:
+        dumps(value)
+    except Exception:  # a user's object can raise anything here
+        return False
+    return True
 
 
 def _run(

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from trnrp.exact.evaluation import exact_cost, regrets
-from trnrp.exact.policy import OptimalPolicy
 from trnrp.exact.sweep import check_fits, memory_needed, seconds_needed
 from trnrp.model.policy import Policy
 from trnrp.model.scenario import Scenario, uncertain_nodes
@@ -21,6 +20,7 @@ from trnrp.study.evaluate import Evaluation
 from trnrp.study.offline_audit import MIP_SCENARIOS, audit_propositions, check_mip
 from trnrp.study.online_audit import audit_rule
 from trnrp.study.parallel import Workers
+from trnrp.study.storms import can_be_sent
 
 _SWEEP_SECONDS = 60  # by forecast: 30 dark nodes
 _EXACT_UNCERTAIN_NODES, _EXACT_TRANSITIONS = 20, 150_000
@@ -44,11 +44,10 @@ class Stages:
             return {}
         markov = {name: policy for name, policy in lineup.items() if policy.markov}
         seconds_each = self.deadline.share(0.2 / max(1, len(markov)))
-        # The optimal policy's table is too large to send.
         costs = {
             name: _cost_if_small(markov.pop(name), self.start, seconds_each)
             for name in list(markov)
-            if isinstance(markov[name], OptimalPolicy)
+            if not can_be_sent(markov[name])
         }
         tasks = [(policy, self.start, seconds_each) for policy in markov.values()]
         for done, (position, cost) in enumerate(self.workers.map(_cost_if_small, tasks), start=1):

@@ -15,7 +15,7 @@ from trnrp.model.state import State
 from trnrp.runtime.arrays import Floats
 from trnrp.runtime.errors import located
 from trnrp.runtime.limits import Deadline, Progress, StageProgress
-from trnrp.study.parallel import Workers
+from trnrp.study.parallel import Workers, is_picklable
 
 _PILOT_SECONDS = 0.2
 _WORTH_SHARING_SECONDS = 2.0  # about what it costs to start the workers
@@ -51,9 +51,9 @@ def play_all(
     deadline, paces = Deadline(time_limit), dict.fromkeys(policies, 1.0)
     if time_limit is not None and len(policies) > 1:
         for name, policy in policies.items():
-            _play(policy, start, [(0, scenarios[0])], seed)
+            play(policy, start, [(0, scenarios[0])], seed)
             clock = Deadline()
-            _play(policy, start, [(len(scenarios) - 1, scenarios[-1])], seed)
+            play(policy, start, [(len(scenarios) - 1, scenarios[-1])], seed)
             paces[name] = clock.elapsed + 1e-6
     trips = {}
     # The quickest go first, and leave their spare time to the rest.
@@ -79,17 +79,18 @@ def play_storms(
 ) -> list[Trip]:
     """A trip for each scenario, or for the first few, two at least, if the deadline passes."""
     storms = list(enumerate(scenarios))
-    trips = _play(policy, start, storms[:1], seed)  # compiles the kernels once, for the workers too
+    trips = play(policy, start, storms[:1], seed)  # compiles the kernels once, for the workers too
     pilot, seconds_each = Deadline(), 0.0
-    # The optimal policy stays here: its table, or its solves, would take their memory in every worker.
-    stays_here = isinstance(policy, OptimalPolicy) or (workers.count == 1 and workers.scheduler is None)
+    stays_here = workers.count == 1 and workers.scheduler is None
     while len(trips) < len(storms) and not (deadline.passed and len(trips) >= 2):
-        trips += _play(policy, start, [storms[len(trips)]], seed)
+        trips += play(policy, start, [storms[len(trips)]], seed)
         progress(len(trips) / len(storms))
         seconds_each = pilot.elapsed / (len(trips) - 1)
         seconds_left = min(seconds_each * (len(storms) - len(trips)), deadline.remaining)
         if pilot.elapsed > _PILOT_SECONDS and seconds_left > _WORTH_SHARING_SECONDS and not stays_here:
-            break
+            if can_be_sent(policy):
+                break
+            stays_here = True
     else:
         return trips
 
@@ -105,17 +106,22 @@ def play_storms(
             yield policy, start, waiting[first : first + size], seed
 
     played: dict[int, list[Trip]] = {}
-    for position, batch in workers.map(_play, batches()):
+    for position, batch in workers.map(play, batches()):
         played[position] = batch
         progress((len(trips) + sum(map(len, played.values()))) / len(storms))
     return trips + list(itertools.chain.from_iterable(played[position] for position in sorted(played)))
 
 
-def _play(policy: Policy, start: State, storms: Sequence[tuple[int, Scenario]], seed: int) -> list[Trip]:
+def can_be_sent(policy: Policy) -> bool:
+    """To a worker. The optimal policy's table, or its solves, would take their memory in every one."""
+    return not isinstance(policy, OptimalPolicy) and is_picklable(policy)
+
+
+def play(policy: Policy, start: State, storms: Sequence[tuple[int, Scenario]], seed: int) -> list[Trip]:
     with located(f'policy "{policy.name}"'):
-        return [Trip.of(simulate(policy, start, faults, _storm_seed(seed, at))) for at, faults in storms]
+        return [Trip.of(simulate(policy, start, faults, storm_seed(seed, at))) for at, faults in storms]
 
 
-def _storm_seed(seed: int, position: int) -> int:
+def storm_seed(seed: int, position: int) -> int:
     # A stream apart from the one that drew the faults, so that a random policy learns nothing from it.
     return int(np.random.SeedSequence(seed, spawn_key=(1, position)).generate_state(1)[0])

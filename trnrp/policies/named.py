@@ -1,14 +1,17 @@
 """Policies by name, as every command's --policy takes them."""
 
-import importlib.util
-import sys
+import os
 from pathlib import Path
+from typing import Any
 
 from trnrp.heuristics.baselines import Greedy, NearestNeighbour, PrioritySequence
+from trnrp.model.forest import remaining_forest
 from trnrp.model.instance import Instance
 from trnrp.model.policy import Policy
 from trnrp.model.state import State
+from trnrp.policies.own import load_own_policy
 from trnrp.runtime.errors import InputError, did_you_mean
+from trnrp.runtime.files import PathLike
 from trnrp.runtime.limits import Progress, no_progress
 
 BASELINES: dict[str, type[Policy]] = {"greedy": Greedy, "ps": PrioritySequence, "nn": NearestNeighbour}
@@ -17,7 +20,7 @@ NAMES = ("optimal", "planner", *BASELINES, *ADP_METHODS)
 
 
 def make_policy(
-    source: str,
+    source: PathLike,
     instance: Instance,
     *,
     seed: int = 0,
@@ -26,6 +29,7 @@ def make_policy(
     progress: Progress = no_progress,
 ) -> Policy:
     """A built-in policy, an ADP method trained now, a saved policy, or a user's class as FILE.py:CLASS."""
+    source = os.fspath(source)
     # Each kind is imported only when asked for: the baselines need no numba.
     if source in BASELINES:
         return BASELINES[source]()
@@ -42,12 +46,20 @@ def make_policy(
         optimal.solve_start(optimal.table_fits(), time_limit, progress)
         return optimal
     if source in ADP_METHODS:
+        from trnrp.adp.settings import tuned_episodes
         from trnrp.adp.trainer import train
 
-        return train(instance, source, seed=seed, time_limit=time_limit, progress=progress).policy
+        # Given alone, a time limit would be spent in full.
+        episodes = tuned_episodes(source, remaining_forest(State.start(instance)))
+        limits: dict[str, Any] = {
+            "episodes": episodes,
+            "time_limit": time_limit,
+            "memory_limit": memory_limit,
+        }
+        return train(instance, source, seed=seed, progress=progress, **limits).policy
     file, _, class_name = source.rpartition(":")
     if file.endswith(".py"):
-        return _users_policy(Path(file), class_name)
+        return load_own_policy(Path(file), class_name)
     if source.endswith(".py"):
         raise InputError(f"{source}: name the policy's class too, as {source}:CLASS.")
     if not Path(source).exists():
@@ -64,26 +76,6 @@ def load_policy(path: str | Path, instance: Instance, memory_limit: int | None =
     from trnrp.archive import archive_format
     from trnrp.exact.storage import FORMAT, load_optimal_policy
 
-    if archive_format(path) == FORMAT:
+    if archive_format(path, memory_limit) == FORMAT:
         return load_optimal_policy(path, instance, memory_limit)
     return load_training(path, instance).policy
-
-
-def _users_policy(file: Path, class_name: str) -> Policy:
-    spec = importlib.util.spec_from_file_location(f"trnrp_user_{file.stem}", file)
-    if not file.is_file() or spec is None or spec.loader is None:
-        raise InputError(f"{file}: there is no such file.")
-    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-    try:
-        spec.loader.exec_module(module)
-    finally:
-        # A class whose module cannot be found is pickled whole, so workers need no copy of the file.
-        del sys.modules[spec.name]
-    found = getattr(module, class_name, None)
-    if not (isinstance(found, type) and issubclass(found, Policy)):
-        hint = did_you_mean(class_name, (name for name in vars(module) if name != class_name))
-        raise InputError(f'{file}: has no subclass of trnrp.Policy named "{class_name}".{hint}')
-    try:
-        return found()
-    except TypeError as error:
-        raise InputError(f"{file}: {class_name}() cannot be made without arguments: {error}.") from None

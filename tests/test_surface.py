@@ -1,0 +1,98 @@
+"""The first promise: public names, arguments, flags and JSON keys stay. surface.txt may only grow."""
+
+import argparse
+import inspect
+from pathlib import Path
+
+import trnrp
+from tests.support import DATA
+from trnrp.commands.main import COMMANDS, build_parser
+
+RUNS = [
+    "generate --nodes 6 --fault-probability 0.9 --repair-time 0 --seed 2 --out six.json",
+    "import nodes.csv --fault-probability 0.5 --repair-time 1 --out imported.json",
+    "solve six.json",
+    "train six.json --method sa3 --episodes 10 --out table",
+    "evaluate six.json --policy ps --scenarios 2 --routes",
+    "offline six.json --faults all",
+    "certify six.json --policy ps --scenarios 2 --jobs 1",
+    "experiment --nodes 4 --fault-probability 0.5 --policy ps --scenarios 2 --jobs 1 --out grid",
+    "plot six.json --out six.svg",
+    "dispatch start six.json --journal storm",
+    "dispatch record --journal storm --at 1 --still-dark 2,3",
+    "dispatch next --journal storm",
+    "dispatch status --journal storm --scenarios 20",
+    "dispatch undo --journal storm",
+]
+METHODS = {
+    "Dispatch": ["start", "open", "next", "record", "undo", "status"],
+    "Instance": ["index", "travel_time", "with_outage"],
+    "Planner": ["next_stop", "plan"],
+    "Policy": ["next_stop", "reset"],
+    "State": ["start", "expected_cost", "outcomes"],
+}
+
+
+def arguments(name, function):
+    yield name
+    for place, each in enumerate(inspect.signature(function).parameters.values()):
+        default = (
+            "" if each.default is each.empty else f"={getattr(each.default, '__name__', repr(each.default))}"
+        )
+        yield f"{name} {'keyword' if each.kind is each.KEYWORD_ONLY else place} {each.name}{default}"
+
+
+def python_surface():
+    for name in [*trnrp.__all__, "RestorationEnv"]:
+        public = getattr(trnrp, name)
+        yield from (
+            [name] if name.endswith("Error") or name in ("Dispatch", "Policy") else arguments(name, public)
+        )
+        for method in METHODS.get(name, []):
+            yield from arguments(f"{name}.{method}", getattr(public, method))
+
+
+def flags(prefix, parser):
+    for action in parser._actions:
+        if isinstance(action, argparse._SubParsersAction):
+            for name, subparser in action.choices.items():
+                yield from flags(f"{prefix} {name}", subparser)
+        elif action.dest != "help":
+            flag = f"{prefix} {action.option_strings[-1] if action.option_strings else action.dest.upper()}"
+            yield (
+                flag
+                if action.default in (None, False, argparse.SUPPRESS)
+                else f"{flag} default {action.default}"
+            )
+            yield from (f"{flag} {choice}" for choice in action.choices or ())
+
+
+def keys(prefix, value):
+    if isinstance(value, dict):
+        for key, inner in value.items():
+            yield f"{prefix}.{key}"
+            yield from keys(f"{prefix}.{key}", inner)
+    elif isinstance(value, list):
+        for inner in value:
+            yield from keys(prefix, inner)
+
+
+def surface(cli):
+    Path("nodes.csv").write_text("id,parent,x,y\na,,0,0\nb,a,3,4\n")
+    lines = {*python_surface(), *flags("trnrp", build_parser(COMMANDS))}
+    for words in map(str.split, RUNS):
+        command = " ".join(words[: 2 if words[0] == "dispatch" else 1])
+        lines.update(keys(f"json {command} ", cli(*words, "--json").json))
+    return lines
+
+
+def test_the_public_surface_is_as_pinned(cli):
+    pinned, now = set((DATA / "surface.txt").read_text().splitlines()), surface(cli)
+    assert sorted(pinned - now) == [], "these were promised"
+    assert sorted(now - pinned) == [], "add these to surface.txt if they are to be public for good"
+
+
+def test_every_lazy_name_is_declared():
+    assert sorted(name for names in trnrp._HOMES.values() for name in names) == sorted(
+        [*trnrp.__all__, "RestorationEnv"]
+    )

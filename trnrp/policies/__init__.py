@@ -1,0 +1,1 @@
+"""Policies as users name them: built in, saved, or a class of their own."""
