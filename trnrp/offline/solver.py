@@ -21,7 +21,6 @@ from trnrp.runtime.limits import Progress, available_memory, describe_bytes, no_
 
 SOLVERS = ("auto", "dp", "mip", "heuristic")
 _MOST_FOR_DP = 16  # beyond this the search is quicker
-_MOST_UNPLANNED = 32  # up to this the search finds good routes alone, which spares compiling the planner
 _MOST_OFTEN_PROVEN = 50  # beyond this the search may end below the bound from neighbours
 _MOST_IN_TRUNK = 48
 
@@ -77,8 +76,7 @@ def solve_forest(
     if not bracket.closed and forest.size > 1 and not (searching and forest.size <= _MOST_OFTEN_PROVEN):
         bracket.offer_bound(two_leg_bound(forest, nearest, budget.left / (30 if searching else 3), budget))
     if searching:
-        if forest.size > _MOST_UNPLANNED:
-            _plan(bracket, 0.15 if forest.size <= _MOST_OFTEN_PROVEN else 3.0, budget.left / 20, budget)
+        _plan(bracket, 0.15 if forest.size <= _MOST_OFTEN_PROVEN else 3.0, budget.left / 20, budget)
         close_gap(bracket, budget)
         return bracket.result("search", budget.bound_by_clock)
     if solver == "heuristic":
