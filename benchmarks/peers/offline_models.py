@@ -1,4 +1,4 @@
-"""The full-information problem in didppy and in CP-SAT. Each gives (cost, lower bound, seconds of solving)."""
+"""The full-information problem in didppy and CP-SAT. Each gives (cost, lower bound, seconds of solving)."""
 
 import math
 import time

@@ -14,7 +14,7 @@ from trnrp.adp.problem import HIDDEN, KNOWN_FAULT, SERVED, VISITED, Problem
 from trnrp.adp.table import Entries, find
 from trnrp.pruning import ancestor_comes_first
 from trnrp.runtime.arrays import Bytes, Floats, Ints
-from trnrp.runtime.jit import kernel
+from trnrp.runtime.jit import inlined_kernel, kernel, lean_kernel
 
 START_KEY = np.uint64(1)  # of the state before the first stop, which shares its entry with no other
 
@@ -64,7 +64,7 @@ def make_scratch(size: int) -> Scratch:
     )
 
 
-@kernel(_nrt=False)
+@lean_kernel
 def play(
     problem: Problem,
     scratch: Scratch,
@@ -130,7 +130,7 @@ def play(
     return total
 
 
-@kernel(_nrt=False)
+@lean_kernel
 def decide(
     problem: Problem, scratch: Scratch, slots: Entries, location: int, marked: Ints, faults: int
 ) -> int:
@@ -151,7 +151,7 @@ def decide(
     return int(scratch.options[choice]["stop"])
 
 
-@kernel(_nrt=False, forceinline=True)
+@inlined_kernel
 def _weigh(
     problem: Problem,
     scratch: Scratch,
@@ -213,7 +213,7 @@ def _weigh(
     return kept, count, best
 
 
-@kernel(_nrt=False, forceinline=True)
+@inlined_kernel
 def _update(slots: Entries, steps: NDArray[np.void], last: int, learning: Learning) -> int:
     """Smooth each post-decision state of the episode, last first. Returns the number of new entries.
 
@@ -233,14 +233,14 @@ def _update(slots: Entries, steps: NDArray[np.void], last: int, learning: Learni
     return new
 
 
-@kernel(_nrt=False, forceinline=True)
+@inlined_kernel
 def _reveal(nodes: NDArray[np.void], scratch: Scratch, fault: int) -> np.uint64:
     for node in range(fault, nodes[fault]["end"]):
         scratch.top[np.uint32(node)] = fault
     return _mark(nodes, scratch.status, fault, KNOWN_FAULT)
 
 
-@kernel(_nrt=False)
+@lean_kernel
 def _mark(nodes: NDArray[np.void], status: Bytes, node: int, kind: int) -> np.uint64:
     """Move a node to another set, and return what that adds to the key."""
     change: np.uint64 = nodes[node]["code"][kind] - nodes[node]["code"][status[node]]
@@ -248,19 +248,19 @@ def _mark(nodes: NDArray[np.void], status: Bytes, node: int, kind: int) -> np.ui
     return change
 
 
-@kernel(_nrt=False)
+@lean_kernel
 def _rate(schedule: tuple[float, float, float, float], visits: int) -> float:
     first, scale, power, floor = schedule
     share = scale / (scale + visits - 1)
     return max(floor, first * (share if power == 1 else float(share**power)))
 
 
-@kernel(_nrt=False)
+@lean_kernel
 def _uniform(storm: np.uint64, draw: int) -> float:
     return float(_mix(storm + np.uint64(draw) * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(11)) * 2.0**-53
 
 
-@kernel(_nrt=False)
+@lean_kernel
 def _mix(word: np.uint64) -> np.uint64:
     """The output function of SplitMix64."""
     word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)

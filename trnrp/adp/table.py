@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from trnrp.runtime.jit import kernel
+from trnrp.runtime.jit import lean_kernel
 
 ENTRY = np.dtype([("key", "<u8"), ("value", "<f8"), ("visits", "<i8")])
 Entries = NDArray[np.void]
@@ -30,7 +30,7 @@ def spread(entries: Entries, capacity: int) -> Entries:
     return slots
 
 
-@kernel(_nrt=False)
+@lean_kernel
 def find(slots: Entries, key: np.uint64) -> int:
     """The slot that holds `key`, or the free one where it belongs."""
     mask = len(slots) - 1
@@ -41,7 +41,7 @@ def find(slots: Entries, key: np.uint64) -> int:
     return int(slot)
 
 
-@kernel(_nrt=False)
+@lean_kernel
 def _insert(entries: Entries, slots: Entries) -> None:
     for entry in entries:
         if entry["visits"] > 0:

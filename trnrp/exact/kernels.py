@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trnrp.runtime.arrays import Bytes, Floats, Ints
-from trnrp.runtime.jit import kernel
+from trnrp.runtime.jit import inlined_kernel, kernel, lean_kernel
 from trnrp.runtime.lanes import filled, infinite_where, lesser, load, load_column, multiply_add, store
 
 LOW_BITS = 6
@@ -29,8 +29,6 @@ _LOW_MASK = BLOCK - 1
 _LOW_UNCLEARED = ~np.arange(BLOCK)
 _LOWEST_BIT = np.array([(low & -low).bit_length() - 1 for low in range(BLOCK)])
 
-# The steps allocate nothing, so they can do without numba's reference counting, which doubles their time.
-_step = kernel(_nrt=False, forceinline=True)
 _unsigned = np.uint64  # an unsigned index spares the test for a negative one
 
 
@@ -70,7 +68,7 @@ class Block(NamedTuple):
     choice: Ints  # [set]
 
 
-@kernel(_nrt=False)
+@lean_kernel
 def sweep_blocks(bits: Bits, block: Block, buffers: Floats, top: int, bottom: int, outputs: Outputs) -> None:
     """Sweep the sets from `top` − 1 down to `bottom`, both multiples of BLOCK.
 
@@ -96,7 +94,7 @@ def sweep_blocks(bits: Bits, block: Block, buffers: Floats, top: int, bottom: in
             probe -= 1
 
 
-@kernel(_nrt=False)
+@lean_kernel
 def fold(buffers: Floats, node: int, bit: int, between: int, chance: float, first: int, last: int) -> None:
     """Average one descendant out of a node's buffer: T[C] = p · T[C] + (1 − p) · T[C ∪ {bit}].
 
@@ -119,7 +117,7 @@ def fold(buffers: Floats, node: int, bit: int, between: int, chance: float, firs
         entry = (entry | (2 * step - 1)) + 1 | between
 
 
-@_step
+@inlined_kernel
 def _load_high_stops(bits: Bits, block: Block, high: int, buffers: Floats) -> int:
     """Fill `dark`, and `rest` and `stops` for the uncleared high nodes. Return the length of `stops`."""
     ancestors, size = bits.ancestors, len(bits.ancestors)
@@ -139,14 +137,14 @@ def _load_high_stops(bits: Bits, block: Block, high: int, buffers: Floats) -> in
     return count
 
 
-@_step
+@inlined_kernel
 def _expected_repair(bits: Bits, stop: int, uncleared: int) -> float:
     node = _unsigned(stop)
     chance = bits.probability[node]
     return float(bits.repair_time[node] * (chance if bits.ancestors[node] & uncleared else 1.0))
 
 
-@_step
+@inlined_kernel
 def _minimum(bits: Bits, block: Block, high: int, place: int, first: int, last: int) -> Floats:
     """V at one place for every set of the block, over `stops[first:last]`."""
     dark, best = load(block.dark, 0, BLOCK), filled(np.inf, BLOCK)
@@ -161,7 +159,7 @@ def _minimum(bits: Bits, block: Block, high: int, place: int, first: int, last: 
     return best  # type: ignore[no-any-return]
 
 
-@_step
+@inlined_kernel
 def _sweep_low_stops(bits: Bits, block: Block, high: int) -> None:
     """The same sweep in small. Fills `low_value`, and `rest` for the low nodes."""
     low_value = block.low_value
@@ -194,7 +192,7 @@ def _sweep_low_stops(bits: Bits, block: Block, high: int) -> None:
                         low_value[own] = chance * low_value[own] + sound
 
 
-@_step
+@inlined_kernel
 def _store_high_places(bits: Bits, block: Block, high: int, count: int, buffers: Floats, folds: bool) -> None:
     size = len(bits.ancestors)
     for place in range(LOW_BITS, size):
@@ -210,7 +208,7 @@ def _store_high_places(bits: Bits, block: Block, high: int, count: int, buffers:
                         fold(buffers, place, bit, between, bits.probability[bit], 0, start)
 
 
-@kernel(_nrt=False)
+@lean_kernel
 def _record_best_stops(bits: Bits, block: Block, high: int, count: int, best_stop: Bytes) -> None:
     dark, rest, least, choice = block.dark, block.rest, block.least, block.choice
     for place in range(len(bits.ancestors)):

@@ -7,17 +7,10 @@ Heat is thus a travel time, and early and late parts of the order settle togethe
 import numpy as np
 
 from trnrp.heuristics.expected_cost import Outlook, expected_cost, rough_change
-from trnrp.heuristics.moves import (
-    Walk,
-    copy_part,
-    draw_move,
-    inlined_kernel,
-    lean_kernel,
-    uniform,
-    write_move,
-)
+from trnrp.heuristics.moves import Walk, copy_part, draw_move, uniform, write_move
 from trnrp.heuristics.route_cost import Timetable, keep_route, move_bound, route_cost
 from trnrp.model.forest import Forest
+from trnrp.runtime.jit import inlined_kernel, lean_kernel
 
 _WORK_OF_A_DRAW = 8  # work is counted in stops costed
 

@@ -16,9 +16,10 @@ from typing import NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import leading_zeros
 
-from trnrp.heuristics.moves import Move, inlined_kernel, lean_kernel
+from trnrp.heuristics.moves import Move
 from trnrp.model.forest import Forest
 from trnrp.runtime.arrays import Flags, Floats, Ints
+from trnrp.runtime.jit import inlined_kernel, lean_kernel
 from trnrp.runtime.lanes import load, multiply_add, store
 
 MOST_NODES = 63  # a set of nodes is one signed word

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from trnrp.heuristics.moves import lean_kernel, uniform
+from trnrp.heuristics.moves import uniform
 from trnrp.model.forest import Forest
 from trnrp.model.kernels import compiled_travel_time
 from trnrp.runtime.arrays import Floats, Ints
+from trnrp.runtime.jit import lean_kernel
 
 _MOST_COMPARISONS = 50_000_000
 _SOME = 1e-100  # added to a gain, so that among repairs that restore nobody the quickest comes first

@@ -6,7 +6,7 @@ import numpy as np
 
 from trnrp.model.travel import Geometry
 from trnrp.runtime.arrays import Ints
-from trnrp.runtime.jit import kernel
+from trnrp.runtime.jit import inlined_kernel
 
 _NEIGHBOURS = 10
 _LONGEST_SHIFT = 100
@@ -17,10 +17,6 @@ _TURN_ROUND = 100
 _ANY_PIECE = 250
 _FITTING_PIECE = 500  # its far end is a neighbour of the stop across the gap
 _BRANCH = 800  # the stop, and those below it that follow it
-
-# These kernels allocate nothing. Without reference counts they compile sooner and cost nothing to call.
-lean_kernel = kernel(_nrt=False, no_cfunc_wrapper=True)
-inlined_kernel = kernel(_nrt=False, no_cfunc_wrapper=True, forceinline=True)
 
 
 class Move(NamedTuple):

@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trnrp.heuristics.moves import inlined_kernel, lean_kernel, uniform
+from trnrp.heuristics.moves import uniform
 from trnrp.heuristics.survey import Survey
 from trnrp.model.forest import Forest
 from trnrp.model.kernels import compiled_travel_time
 from trnrp.runtime.arrays import Floats, Ints
+from trnrp.runtime.jit import inlined_kernel, lean_kernel
 from trnrp.runtime.limits import Deadline
 
 _MOST_FAULTS = 150  # expected; the work of a storm grows with their square

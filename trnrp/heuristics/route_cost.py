@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trnrp.heuristics.moves import Move, inlined_kernel, lean_kernel
+from trnrp.heuristics.moves import Move
 from trnrp.model.forest import Forest
 from trnrp.model.kernels import compiled_travel_time
 from trnrp.runtime.arrays import Floats, Ints
+from trnrp.runtime.jit import inlined_kernel, lean_kernel
 
 
 class Timetable(NamedTuple):

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trnrp.heuristics.moves import lean_kernel
 from trnrp.heuristics.survey import Survey
 from trnrp.model.forest import Forest
 from trnrp.model.kernels import compiled_travel_time
 from trnrp.runtime.arrays import Flags, Floats, Ints
+from trnrp.runtime.jit import lean_kernel
 
 _TINY = 1e-200
 

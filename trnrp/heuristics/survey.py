@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trnrp.heuristics.moves import lean_kernel
 from trnrp.model.forest import Forest
 from trnrp.model.kernels import compiled_travel_time
 from trnrp.runtime.arrays import Floats
+from trnrp.runtime.jit import lean_kernel
 
 
 class Survey(NamedTuple):

@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 from trnrp.model.forest import Forest
 from trnrp.offline.levels import Levels
 from trnrp.offline.relaxation import ORDER, WAIT, Prices
-from trnrp.offline.walks import Walks, cost_avoiding, lean_kernel, wide
+from trnrp.offline.walks import Walks, cost_avoiding, wide
 from trnrp.runtime.arrays import Floats, Ints
+from trnrp.runtime.jit import lean_kernel
 
 _WORD = 63  # faults in each of a set's two signed words
 MAX_FAULTS = 2 * _WORD

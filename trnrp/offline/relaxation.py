@@ -21,12 +21,12 @@ from trnrp.offline.walks import (
     RESTORE,
     Walks,
     empty_walks,
-    lean_kernel,
     price_releases,
     sweep_walks,
     trace_walk,
 )
 from trnrp.runtime.arrays import Floats, Ints
+from trnrp.runtime.jit import lean_kernel
 
 ORDER, WAIT = range(2)
 _MOMENTUM = 0.7

@@ -16,13 +16,12 @@ from numpy.typing import NDArray
 from trnrp.offline.levels import Levels, Singles
 from trnrp.offline.memory import Memory
 from trnrp.runtime.arrays import Ints
-from trnrp.runtime.jit import kernel
+from trnrp.runtime.jit import lean_kernel
 
 RESTORE, EARLY, RELEASE = range(3)  # the events that a walk pays a price for
 NEVER = np.float32(np.inf)
 
 wide = cast(Callable[[Any], int], np.int64)  # one integer type, so that each kernel is compiled once
-lean_kernel = kernel(_nrt=False, no_cfunc_wrapper=True)  # allocates nothing, so counts no references
 
 
 class Costs(NamedTuple):

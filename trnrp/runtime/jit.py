@@ -41,6 +41,16 @@ def kernel(function: Function | None = None, /, **options: Any) -> Any:
     return compile_lazily if function is None else compile_lazily(function)
 
 
+def lean_kernel(function: Function) -> Function:
+    """A kernel that allocates nothing. Without numba's reference counts it is often twice as fast."""
+    return kernel(_nrt=False, no_cfunc_wrapper=True)(function)
+
+
+def inlined_kernel(function: Function) -> Function:
+    """A lean kernel that is copied into its callers, which spares passing them its arrays."""
+    return kernel(_nrt=False, no_cfunc_wrapper=True, forceinline=True)(function)
+
+
 def source_hash(module: Path, package: Path = _PACKAGE) -> str:
     sources: dict[Path, bytes] = {}
     waiting = [module]

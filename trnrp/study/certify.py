@@ -26,7 +26,7 @@ from trnrp.study.verdicts import against_bound, against_optimum
 
 # With no time limit, these decide the work, so that a seed gives the same figures on any number of cores.
 _BOUND_WORK_ALONE, _BOUND_WORK_BESIDE_OPTIMUM = 100.0, 20.0  # about CPU seconds
-_EASY_FAULTS, _EASY_SCENARIOS, _HARD_SCENARIOS = 22, 1000, 200
+_EASY_FAULTS, _EASY_SCENARIOS, _HARD_SCENARIOS = 28, 1000, 200
 _SNRR_NODES, _SA3_NODES = 20, 50
 
 

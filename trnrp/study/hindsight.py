@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from trnrp.instances.generator import generate
+from trnrp.model.forest import remaining_forest
 from trnrp.model.scenario import Scenario, every_scenario, uncertain_nodes
 from trnrp.model.state import State
 from trnrp.offline.closure import bounding_forest
@@ -23,6 +25,7 @@ from trnrp.study.parallel import Workers
 _TINY_NODES, _TINY_SCENARIOS = 16, 4096
 _LEAST_WORK = 0.05
 _BATCHES_A_WORKER = 16
+_FAULTS_FOR_EVERY_KERNEL = 20
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,6 @@ class Hindsight:
     sampled: Floats  # the bound of each sampled scenario, in order
     bounded: int  # scenarios behind the figure
     solved: int
-    timed_out: bool
 
 
 def hindsight_bound(
@@ -53,14 +55,14 @@ def hindsight_bound(
     )
     counted = list(chances or sample)
     distinct = list(dict.fromkeys(counted))
-    work_each = None if work == math.inf else max(_LEAST_WORK, work / len(distinct))
-    # The hardest is solved here first, so that the workers find its kernels compiled.
-    _solve_batch(start, [max(distinct, key=len)], _LEAST_WORK, deadline.share(0.05))
-    results = _solve_all(start, distinct, work_each, workers, deadline, progress)
-    # Easy scenarios leave time over, which the others get if it is enough to do better.
-    unproven = [scenario for scenario in distinct if results[scenario].timed_out]
-    if unproven and deadline.remaining / len(unproven) > 1.5 * deadline.seconds / len(distinct):
-        for scenario, result in _solve_all(start, unproven, work_each, workers, deadline, progress).items():
+    if not deadline.passed:
+        _compile(max(map(len, distinct)))
+    results = _solve_all(start, distinct, work, workers, deadline, progress)
+    # Easy scenarios leave work and time over, which the others get if it is enough to do better.
+    unproven = [scenario for scenario in distinct if not results[scenario].proven]
+    left = 1.0 if time_limit is None else deadline.remaining / max(time_limit, 1e-9)
+    if unproven and left / len(unproven) > 2 / len(distinct):
+        for scenario, result in _solve_all(start, unproven, work, workers, deadline, progress).items():
             results[scenario] = max(results[scenario], result, key=lambda r: (r.proven, r.lower_bound))
     sampled = np.array([results[scenario].lower_bound for scenario in sample])
     exact = math.fsum(chance * results[scenario].lower_bound for scenario, chance in chances.items())
@@ -69,18 +71,24 @@ def hindsight_bound(
         sampled=sampled,
         bounded=len(counted),
         solved=sum(results[scenario].proven for scenario in counted),
-        timed_out=any(result.timed_out for result in results.values()),
     )
+
+
+def _compile(most_faults: int) -> None:
+    """Here once, instead of in every worker and out of the first scenarios' time."""
+    faults = min(most_faults, _FAULTS_FOR_EVERY_KERNEL)
+    solve_forest(remaining_forest(State.start(generate(max(1, faults), 1, 0))), time_limit=None)
 
 
 def _solve_all(
     start: State,
     scenarios: Sequence[Scenario],
-    work_each: float | None,
+    work: float,
     workers: Workers,
     deadline: Deadline,
     progress: Progress,
 ) -> dict[Scenario, OfflineResult]:
+    work_each = None if work == math.inf else max(_LEAST_WORK, work / len(scenarios))
     size = math.ceil(len(scenarios) / (_BATCHES_A_WORKER * workers.count))
     batches = [scenarios[first : first + size] for first in range(0, len(scenarios), size)]
     results: dict[Scenario, OfflineResult] = {}
