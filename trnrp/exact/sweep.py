@@ -87,7 +87,7 @@ def memory_needed(size: int, table: bool = False) -> int:
 
 def seconds_needed(size: int) -> float:
     """A cautious forecast for one core. A formula, so that what it decides is the same on every run."""
-    return 2.0 ** min(size, 200) * size * 1e-9
+    return 2.0 ** min(size, 200) * size * 1.5e-9
 
 
 def check_fits(size: int, memory_limit: int | None, table: bool = False) -> None:
