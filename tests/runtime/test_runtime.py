@@ -5,7 +5,17 @@ from trnrp.runtime.errors import InputError
 from trnrp.runtime.extras import require_extra
 from trnrp.runtime.files import atomic_writer, read_bytes
 from trnrp.runtime.jit import kernel, source_hash
-from trnrp.runtime.lanes import filled, infinite_where, lesser, load, load_column, multiply_add, store
+from trnrp.runtime.lanes import (
+    filled,
+    infinite_where,
+    lesser,
+    load,
+    load_column,
+    multiply_add,
+    store,
+    store_bytes,
+    where_at_most,
+)
 
 
 def test_an_interrupted_write_leaves_the_old_file_and_no_litter(tmp_path):
@@ -41,6 +51,16 @@ def test_the_kernel_cache_notices_a_change_two_imports_away(tmp_path):
         (tmp_path / "bottom.py").write_text(f"x = {constant}\n")
         hashes.add(source_hash(tmp_path / "top.py", tmp_path))
     assert len(hashes) == 2
+
+
+def test_a_choice_among_lanes_is_stored_as_bytes():
+    @kernel
+    def choose(values, out):
+        store_bytes(out, 1, where_at_most(load(values, 0, 8), filled(3.0, 8), 200, load(values, 0, 8)))
+
+    out = np.zeros(10, dtype=np.uint8)
+    choose(np.arange(8.0), out)
+    assert out.tolist() == [0, 200, 200, 200, 200, 4, 5, 6, 7, 0]
 
 
 def test_vector_operations_match_numpy():

@@ -18,7 +18,18 @@ import numpy as np
 
 from trnrp.runtime.arrays import Bytes, Floats, Ints
 from trnrp.runtime.jit import inlined_kernel, kernel, lean_kernel
-from trnrp.runtime.lanes import filled, infinite_where, lesser, load, load_column, multiply_add, store
+from trnrp.runtime.lanes import (
+    Vector,
+    filled,
+    infinite_where,
+    lesser,
+    load,
+    load_column,
+    multiply_add,
+    store,
+    store_bytes,
+    where_at_most,
+)
 
 LOW_BITS = 6
 BLOCK = 1 << LOW_BITS
@@ -64,8 +75,7 @@ class Block(NamedTuple):
     by_high_stop: Floats  # flat [low L, set]: V over the high stops alone
     low_value: Floats  # flat [set, low L]: V; each column is also its node's buffer
     stops: Ints  # the low nodes, then the uncleared high ones
-    least: Floats  # [set]
-    choice: Ints  # [set]
+    choice: Bytes  # [set]
 
 
 @lean_kernel
@@ -145,18 +155,22 @@ def _expected_repair(bits: Bits, stop: int, uncleared: int) -> float:
 
 
 @inlined_kernel
-def _minimum(bits: Bits, block: Block, high: int, place: int, first: int, last: int) -> Floats:
+def _minimum(bits: Bits, block: Block, high: int, place: int, first: int, last: int) -> Vector:
     """V at one place for every set of the block, over `stops[first:last]`."""
     dark, best = load(block.dark, 0, BLOCK), filled(np.inf, BLOCK)
     for at in range(first, last):
-        stop = block.stops[_unsigned(at)]
-        pair = _unsigned(stop * bits.stride + place)
-        cost = multiply_add(bits.travel_to[pair], dark, load(block.rest, stop * BLOCK, BLOCK))
-        if bits.pruned and bits.blockers[pair] & ~high:
-            best = lesser(infinite_where(cost, _LOW_UNCLEARED, 0, bits.blockers[pair] & ~high), best)
-        else:
-            best = lesser(cost, best)
-    return best  # type: ignore[no-any-return]
+        best = lesser(_cost(bits, block, dark, high, place, block.stops[_unsigned(at)]), best)
+    return best
+
+
+@inlined_kernel
+def _cost(bits: Bits, block: Block, dark: Vector, high: int, place: int, stop: int) -> Vector:
+    """Of one trip and all after it, for every set of the block; infinite where the rule forbids it."""
+    pair = _unsigned(stop * bits.stride + place)
+    cost = multiply_add(bits.travel_to[pair], dark, load(block.rest, stop * BLOCK, BLOCK))
+    if bits.pruned and bits.blockers[pair] & ~high:
+        return infinite_where(cost, _LOW_UNCLEARED, 0, bits.blockers[pair] & ~high)
+    return cost
 
 
 @inlined_kernel
@@ -210,25 +224,22 @@ def _store_high_places(bits: Bits, block: Block, high: int, count: int, buffers:
 
 @lean_kernel
 def _record_best_stops(bits: Bits, block: Block, high: int, count: int, best_stop: Bytes) -> None:
-    dark, rest, least, choice = block.dark, block.rest, block.least, block.choice
+    dark = load(block.dark, 0, BLOCK)
     for place in range(len(bits.ancestors)):
         if place >= LOW_BITS and not high >> place & 1:
             continue
-        store(
-            least,
-            0,
-            multiply_add(1 + TIE_TOLERANCE, _minimum(bits, block, high, place, 0, count), 0.0),
-        )
+        tied = multiply_add(1 + TIE_TOLERANCE, _minimum(bits, block, high, place, 0, count), 0.0)
+        choice = filled(0.0, BLOCK)
         for at in range(count):
-            stop = block.stops[at]
-            pair = stop * bits.stride + place
-            time, needed = bits.travel_to[pair], bits.blockers[pair] & ~high
-            for low in range(BLOCK):
-                cost = time * dark[low] + rest[_unsigned(stop * BLOCK + low)]
-                choice[low] = stop if (cost <= least[low]) & (needed & ~low == 0) else choice[low]
-        for low in range(BLOCK):
-            if (high | low) >> place & 1:
-                best_stop[place, _unsigned(without_bit(high | low, place))] = choice[low]
+            stop = block.stops[_unsigned(at)]
+            choice = where_at_most(_cost(bits, block, dark, high, place, stop), tied, stop, choice)
+        if place >= LOW_BITS:
+            store_bytes(best_stop[place], without_bit(high, place), choice)
+            continue
+        store_bytes(block.choice, 0, choice)
+        for half in range(BLOCK // 2):
+            low = (half >> place << (place + 1)) | (1 << place) | (half & ((1 << place) - 1))
+            best_stop[place, _unsigned(high // 2 + half)] = block.choice[_unsigned(low)]
 
 
 @kernel

@@ -184,8 +184,7 @@ def _scratch(width: int) -> Block:
         by_high_stop=_aligned(PLACES * BLOCK, 0.0),
         low_value=_aligned(BLOCK * PLACES),
         stops=np.arange(width + 1),
-        least=_aligned(BLOCK),
-        choice=np.zeros(BLOCK, dtype=np.int64),
+        choice=np.zeros(BLOCK, dtype=np.uint8),
     )
 
 

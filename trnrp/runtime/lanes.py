@@ -13,6 +13,9 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
+Vector = Any
+"""In signatures: a vector, which exists only inside a kernel."""
+
 _DOUBLE, _LANE = ir.DoubleType(), ir.IntType(32)
 _operation: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic(prefer_literal=True)
 
@@ -88,6 +91,30 @@ def lesser(typing: Any, one: Any, other: Any) -> Any:
         return builder.select(builder.fcmp_ordered("<", *args), *args)
 
     return one(one, other), emit
+
+
+@_operation
+def where_at_most(typing: Any, vector: Any, limit: Any, chosen: Any, otherwise: Any) -> Any:
+    """The number `chosen` in each lane where vector ≤ limit, and elsewhere that lane of `otherwise`."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        at_most = builder.fcmp_ordered("<=", args[0], args[1])
+        return builder.select(at_most, _spread(builder, args[2], vector.width), args[3])
+
+    return vector(vector, vector, types.float64, vector), emit
+
+
+@_operation
+def store_bytes(typing: Any, array: Any, start: Any, vector: Any) -> Any:
+    """For lanes that hold whole numbers from 0 to 255."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        whole = builder.fptosi(args[2], ir.VectorType(_LANE, vector.width))
+        address = _address(context, builder, array, args[0], args[1], vector.width)
+        builder.store(builder.trunc(whole, ir.VectorType(ir.IntType(8), vector.width)), address, align=1)
+        return context.get_dummy_value()
+
+    return types.none(array, types.int64, vector), emit
 
 
 @_operation
