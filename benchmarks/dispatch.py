@@ -89,7 +89,7 @@ def cover(folder: Path, quick: bool) -> None:
         instance = generate(nodes, probability, REPAIR_TIME, seed=SEED)
         visits = greedy_storm(instance).visits
         instance = instance.with_outage(instance.ids[f] for f in visits[len(visits) // 4].state.known_faults)
-        dispatch = Dispatch.start(instance, folder / f"cover-{nodes}-{name}.jsonl", name, seed=SEED)
+        dispatch = Dispatch.start(instance, folder / f"cover-{nodes}-{probability}.jsonl", name, seed=SEED)
         dispatch.next()  # compiles
         clock = Deadline()
         status = dispatch.status()

@@ -10,8 +10,6 @@ from trnrp.runtime.arrays import Floats
 from trnrp.study.experiment_cell import CellResult
 from trnrp.study.figures import Figure, excess_figure, mean_figure
 
-_ROUNDING_PERCENT = 1e-7
-
 
 class ExperimentRow(NamedTuple):
     """Costs and gaps are estimates from the cell's storms; low and high are the ends of a 95% interval."""
@@ -68,9 +66,9 @@ def mean_gap(results: Sequence[CellResult], policy: str, references: Sequence[st
     gaps = np.mean([_storm_gaps(result, policy, reference) for result, reference in pairs], axis=0)
     if set(references) != {"optimum"}:
         return mean_figure(gaps)
-    # Where no storm shows a mistake, an unseen one is taken to cost as much as storms differ.
+    # A mistake too rare to show in the sample is taken to cost as much as storms differ.
     spreads = [100 * np.std(result.policies[policy].costs) / (result.optimum or 1.0) for result in results]
-    return excess_figure(gaps, 0.0 if gaps.max() > _ROUNDING_PERCENT else float(np.mean(spreads)))
+    return excess_figure(gaps, unseen=float(np.mean(spreads)))
 
 
 def _storm_gaps(result: CellResult, policy: str, reference: str) -> Floats:
