@@ -1,4 +1,5 @@
 import os
+import signal
 import time
 
 import pytest
@@ -33,6 +34,16 @@ def square_unless_first(number, marker):
         os._exit(1)
     time.sleep(0.02)
     return number**2, os.getpid()
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs signal masks")
+def test_local_workers_are_deaf_to_ctrl_c_from_their_start_and_the_parent_is_not():
+    def held():
+        return signal.SIGINT in signal.pthread_sigmask(signal.SIG_BLOCK, ())
+
+    with Workers(jobs=2) as workers:
+        assert [result for _, result in workers.map(held, [()] * 4)] == [True] * 4
+    assert not held()
 
 
 def test_a_killed_worker_loses_no_task(cluster, tmp_path):

@@ -128,7 +128,7 @@ def summarise(
         to_90 = mean_figure(times).widened(rare.margin(rare_times - times[0]))
         if (gap := paired_gap(costs[name], costs[best])) and costs[best].any():
             gap = gap.widened(
-                100 * rare.margin(changes[name] - changes[best]) / costs[best].mean(), floor=-100
+                100 * rare.margin(changes[name] - changes[best]) / float(costs[best].mean()), floor=-100
             )
         policies.append(replace(_performance(name, start, cost, to_90), gap_percent=gap, trips=tuple(played)))
     return Evaluation(instance, tuple(scenarios), tuple(policies))

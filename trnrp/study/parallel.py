@@ -4,11 +4,13 @@ import signal
 import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager, nullcontext
+from multiprocessing import resource_tracker as multiprocessing_tracker
 from types import TracebackType
 from typing import Any, TypeVar
 
 import joblib
+from joblib.externals.loky.backend import resource_tracker as loky_tracker
 from joblib.externals.loky.backend.reduction import dumps
 
 from trnrp.runtime.errors import InputError
@@ -125,13 +127,30 @@ def _run(
     with joblib.parallel_config(**backend):
         # No memory maps: their arrays are read-only, a type for which every kernel would compile again.
         parallel = joblib.Parallel(return_as="generator_unordered", batch_size=1, max_nbytes=None)
-    results = parallel(calls)
+    starts_processes = backend["backend"] == "loky" and backend["n_jobs"] > 1
+    with _interrupts_held() if starts_processes else nullcontext():
+        results = parallel(calls)
     try:
         yield from results
     finally:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # joblib's remark on tasks left unfinished
             results.close()
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """A process started meanwhile inherits the hold, so Ctrl-C cannot catch it during its imports."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    for tracker in (multiprocessing_tracker, loky_tracker):  # starting either would end the hold
+        tracker.ensure_running()
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _numbered(position: int, task: Callable[..., Result], values: tuple[Any, ...]) -> tuple[int, Result]:
