@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 from tests.support import three_nodes
-from trnrp.adp.estimate import as_jobs, horn_order
-from trnrp.model.forest import remaining_forest
+from trnrp.adp.estimate import as_jobs
+from trnrp.model.forest import Forest, remaining_forest
 from trnrp.model.state import State
+from trnrp.offline.horn import horn_order
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -19,7 +20,8 @@ def test_horns_order_is_the_best_that_puts_parents_first(seed):
         for order in itertools.permutations(range(6))
         if all(parent[job] < 0 or parent[job] in order[:at] for at, job in enumerate(order))
     }
-    assert costs[tuple(horn_order(parent, duration, weight))] == min(costs.values())
+    jobs = Forest(np.arange(6), parent, None, None, None, weight, None)
+    assert costs[tuple(horn_order(jobs, duration))] == min(costs.values())
 
 
 def test_a_repair_releases_the_customers_down_to_the_next_faults():

@@ -11,13 +11,13 @@ Without that the crew would put off every long trip by inspecting whatever is ne
 A saved table holds corrections to this estimate, so a change here needs a new version of its format.
 """
 
-import heapq
 import math
 from typing import NamedTuple
 
 import numpy as np
 
 from trnrp.model.forest import Forest
+from trnrp.offline.horn import horn_order
 from trnrp.runtime.arrays import Floats, Ints
 
 _SAMPLED_NODES = 200
@@ -38,42 +38,8 @@ def as_jobs(forest: Forest) -> Jobs:
             release[above] += (1 - forest.probability[node]) * release[node]
     leg = _typical_leg(forest)
     duration = forest.repair_time + leg
-    order = horn_order(forest.parent, forest.probability * duration, forest.probability * release)
+    order = horn_order(forest._replace(customers=forest.probability * release), forest.probability * duration)
     return Jobs(order, duration, release, leg)
-
-
-def horn_order(parent: Ints, duration: Floats, weight: Floats) -> Ints:
-    """The order, parents first, with the least weighted sum of completion times.
-
-    The chain of jobs with the least time per weight belongs right after the chain that holds its parent.
-    """
-    count = len(parent)
-    times, weights = [*duration.tolist(), 0.0], [*weight.tolist(), 0.0]
-    head, last, following = list(range(count + 1)), list(range(count + 1)), [-1] * (count + 1)
-
-    def ratio(job: int) -> float:
-        if times[job] == 0:
-            return 0.0
-        return float(times[job] / weights[job]) if weights[job] else math.inf
-
-    waiting = sorted((ratio(job), job) for job in range(count))
-    while waiting:
-        listed, job = heapq.heappop(waiting)
-        if head[job] != job or listed != ratio(job):
-            continue
-        above = count if parent[job] < 0 else int(parent[job])
-        while head[above] != above:
-            head[above] = head[head[above]]
-            above = head[above]
-        head[job], following[last[above]], last[above] = above, job, last[job]
-        times[above] += times[job]
-        weights[above] += weights[job]
-        if above < count:
-            heapq.heappush(waiting, (ratio(above), above))
-    order = [count]
-    for _ in range(count):
-        order.append(following[order[-1]])
-    return np.array(order[1:], dtype=np.int64)
 
 
 def _typical_leg(forest: Forest) -> float:

@@ -30,7 +30,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from trnrp.instances.load import load_instance
     from trnrp.model.forest import fault_forest
-    from trnrp.model.scenario import scenario_of
     from trnrp.model.state import State
     from trnrp.offline.solver import solve_offline
     from trnrp.report.terminal import progress_bars, say
@@ -39,8 +38,7 @@ def run(args: argparse.Namespace) -> int:
     instance = load_instance(args.instance, args.outages)
     start = State.start(instance)
     with located("--faults"):
-        listed = options.id_list(args.faults)
-        scenario = frozenset(start.stops.tolist()) if args.faults == "all" else scenario_of(start, listed)
+        scenario = options.named_faults(start, args.faults)
     if args.write_model is not None:
         from trnrp.offline.mip import write_model
 

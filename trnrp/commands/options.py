@@ -7,9 +7,13 @@ import math
 import os
 import re
 from collections.abc import Callable, Mapping
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from trnrp.runtime.errors import InputError
+
+if TYPE_CHECKING:
+    from trnrp.model.scenario import Scenario
+    from trnrp.model.state import State
 
 Number = TypeVar("Number", int, float)
 
@@ -60,6 +64,13 @@ def gigabytes(text: str) -> int:
 
 def id_list(text: str) -> list[str]:
     return [name.strip() for name in text.split(",") if name.strip()]
+
+
+def named_faults(start: "State", text: str) -> "Scenario":
+    """The scenario that --faults names: all, or a list of ids."""
+    from trnrp.model.scenario import scenario_of
+
+    return frozenset(start.stops.tolist()) if text == "all" else scenario_of(start, id_list(text))
 
 
 def add_instance(parser: argparse.ArgumentParser) -> None:

@@ -87,17 +87,15 @@ def _network(instance: "Instance", args: argparse.Namespace, progress: "StagePro
     if not args.policy:
         plot_network(instance, args.out)
         return
-    from trnrp.model.scenario import sample_scenarios, scenario_of
+    from trnrp.model.scenario import sample_scenarios
     from trnrp.model.state import State
     from trnrp.study.evaluate import evaluate
 
     start = State.start(instance)
     if args.faults is None:
         [storm] = sample_scenarios(start, 1, args.seed)
-    elif args.faults == "all":
-        storm = frozenset(start.stops.tolist())
     else:
-        storm = scenario_of(start, options.id_list(args.faults))
+        storm = options.named_faults(start, args.faults)
     played = evaluate(instance, args.policy, scenarios=[storm], seed=args.seed, jobs=1, progress=progress)
     plot_routes({policy.name: played.run(policy, 0) for policy in played.policies}, args.out, args.stops)
 

@@ -1,8 +1,9 @@
 """States as the sweep sees them: a cleared mask and a place in one forest."""
 
-from trnrp.exact.sweep import mask_of
+from trnrp.exact.sweep import look_up, mask_of
 from trnrp.model.forest import remaining_forest
 from trnrp.model.state import State
+from trnrp.runtime.arrays import Bytes
 
 
 class Numbering:
@@ -16,6 +17,12 @@ class Numbering:
         self._subtree = [
             (1 << (size - at)) - (1 << (size - end)) for at, end in enumerate(self.forest.end.tolist())
         ]
+
+    def best_stop(self, table: Bytes, state: State) -> int | None:
+        """From a table swept at the start. None for a state that it does not hold, the start among them."""
+        if state == self.start or (found := self.locate(state)) is None:
+            return None
+        return int(self.forest.nodes[look_up(table, self.forest.size, *found)])
 
     def locate(self, state: State) -> tuple[int, int] | None:
         """The cleared mask and the crew's place, or None for a state that cannot follow the start."""

@@ -43,8 +43,8 @@ class OptimalPolicy(Policy):
         if state == numbering.start and self.table is None and self.table_fits():
             self.solve_start(table=True)
         if state not in self.decided:
-            if self.table is not None and state != numbering.start and (found := numbering.locate(state)):
-                return int(numbering.forest.nodes[look_up(self.table, numbering.forest.size, *found)])
+            if self.table is not None and (stop := numbering.best_stop(self.table, state)) is not None:
+                return stop
             self.decided[state] = self._solve_again(state)
         return self.decided[state]
 

@@ -1,7 +1,7 @@
 """What the planner keeps between calls on one instance. It saves time, and never changes an advice."""
 
 from trnrp.exact.numbering import Numbering
-from trnrp.exact.sweep import look_up, sweep
+from trnrp.exact.sweep import sweep
 from trnrp.model.state import State
 from trnrp.runtime.arrays import Bytes
 
@@ -40,6 +40,4 @@ class EndgameTable:
         self._spent += _SETS_FOR_A_CALL + 2**size
         if self._best_stop is None and self._spent > 2 * (2**forest.size + 10 * _SETS_FOR_A_CALL):
             self._best_stop = sweep(forest, table=True).best_stop
-        if self._best_stop is None or (found := self._numbering.locate(state)) is None:
-            return None
-        return int(forest.nodes[look_up(self._best_stop, forest.size, *found)])
+        return None if self._best_stop is None else self._numbering.best_stop(self._best_stop, state)

@@ -36,9 +36,19 @@ class Geometry(NamedTuple):
             return self.matrix[np.ix_(self.rows[origins], self.rows[destinations])]
         start, finish = self.points[origins], self.points[destinations]
         chord: Floats = np.sqrt(sum((start[:, axis, None] - finish[:, axis]) ** 2 for axis in range(3)))
-        if self.radius > 0:
-            return 2 * self.radius * np.arcsin(np.minimum(1.0, chord / (2 * self.radius)))
-        return chord
+        return along_surface(chord, self.radius)
+
+
+def along_surface(chords: Floats, radius: float) -> Floats:
+    """The arcs over these chords of a sphere. A radius of 0 is a plane."""
+    return 2 * radius * np.arcsin(np.minimum(1.0, chords / (2 * radius))) if radius > 0 else chords
+
+
+def on_sphere(degrees: Floats) -> Floats:
+    """Rows of longitude and latitude as points on the unit sphere."""
+    longitude, latitude = np.radians(degrees).T
+    ring = np.cos(latitude)
+    return np.column_stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)])
 
 
 def travel_time(geometry: Geometry, origin: int, destination: int) -> float:
@@ -81,11 +91,8 @@ class GreatCircle:
             raise InputError(f"{names[place]} is at ({x:g}, {y:g}), which is not a longitude and a latitude.")
 
     def geometry(self, coordinates: Floats) -> Geometry:
-        longitude, latitude = np.radians(coordinates).T
-        ring = np.cos(latitude)
-        unit = np.column_stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)])
         radius = EARTH_RADIUS_KM / self.speed
-        return _from_points(radius * unit, radius)
+        return _from_points(radius * on_sphere(coordinates), radius)
 
 
 @dataclass(frozen=True, eq=False)

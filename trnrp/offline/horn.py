@@ -2,6 +2,8 @@
 
 Give each fault a duration that no route can beat, and the cost of that order is a lower bound. Repairing a
 fault before its ancestor gains nothing when durations are fixed, so the bound holds for such routes too.
+
+Saved lookup tables correct an estimate built on this order, so its ties must stay as they are.
 """
 
 import heapq

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trnrp.model.forest import Forest
-from trnrp.model.travel import Geometry
+from trnrp.model.travel import Geometry, along_surface
 from trnrp.offline.budget import Budget
 from trnrp.offline.horn import dark_during, horn_order
 from trnrp.runtime.arrays import Floats, Ints
@@ -54,10 +54,8 @@ def _nearest_points(geometry: Geometry, most: int) -> Nearest:
     chords, near = KDTree(geometry.points).query(geometry.points, most + 1)
     itself = near == np.arange(len(near))[:, None]
     itself[~itself.any(axis=1), -1] = True  # lost among more than `most` others at the same point
-    times, near = chords[~itself].reshape(-1, most), near[~itself].reshape(-1, most)
-    if geometry.radius > 0:
-        times = 2 * geometry.radius * np.arcsin(np.minimum(1.0, times / (2 * geometry.radius)))
-    return Nearest(near, times, times[:, 0])
+    times = along_surface(chords[~itself].reshape(-1, most), geometry.radius)
+    return Nearest(near[~itself].reshape(-1, most), times, times[:, 0])
 
 
 def two_leg_bound(forest: Forest, nearest: Nearest, work: float, budget: Budget) -> float:

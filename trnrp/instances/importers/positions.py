@@ -11,7 +11,7 @@ from trnrp.instances.importers.network import Network
 from trnrp.instances.importers.radial import Radial
 from trnrp.instances.importers.settings import ImportSettings
 from trnrp.instances.tables.headers import KILOMETRES
-from trnrp.model.travel import EARTH_RADIUS_KM
+from trnrp.model.travel import EARTH_RADIUS_KM, along_surface, on_sphere
 from trnrp.runtime.arrays import Floats
 from trnrp.runtime.errors import InputError
 
@@ -69,14 +69,7 @@ def kilometres(starts: Floats, ends: Floats, unit: str) -> Floats:
         straight: Floats = np.linalg.norm(starts - ends, axis=1) * KILOMETRES[unit]
         return straight
     chords = np.linalg.norm(on_sphere(starts) - on_sphere(ends), axis=1)
-    arcs: Floats = 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(1.0, chords / 2))
-    return arcs
-
-
-def on_sphere(points: Floats) -> Floats:
-    longitude, latitude = np.radians(points).T
-    ring = np.cos(latitude)
-    return np.column_stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)])
+    return EARTH_RADIUS_KM * along_surface(chords, 1.0)
 
 
 def looks_like_degrees(points: Floats) -> bool:

@@ -9,14 +9,14 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from trnrp.instances.assumptions import assume, counted, some
-from trnrp.instances.importers.positions import Layout, Point, kilometres, looks_like_degrees, on_sphere
+from trnrp.instances.importers.positions import Layout, Point, kilometres, looks_like_degrees
 from trnrp.instances.importers.settings import ImportSettings
 from trnrp.instances.importers.tabular import Positions, read_coordinates, read_lengths, read_positions
 from trnrp.instances.names import Names
 from trnrp.instances.tables.headers import KILOMETRES, KILOMETRES_AN_HOUR, MINUTES, POSITION, ROADS
 from trnrp.instances.tables.sheets import read_sheets
 from trnrp.instances.tables.table import Table, require_table
-from trnrp.model.travel import Roads
+from trnrp.model.travel import Roads, on_sphere
 from trnrp.runtime.arrays import Floats, Ints
 from trnrp.runtime.errors import InputError
 from trnrp.runtime.files import PathLike
