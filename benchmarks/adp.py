@@ -12,12 +12,12 @@ import numpy as np
 from trnrp.adp.trainer import train
 from trnrp.exact.evaluation import exact_cost
 from trnrp.exact.solver import solve
+from trnrp.experiment.grid import Cell, grid
 from trnrp.heuristics.baselines import Greedy, NearestNeighbour, PrioritySequence
 from trnrp.model.scenario import sample_scenarios
 from trnrp.model.simulator import simulate
 from trnrp.model.state import State
 from trnrp.report.experiment import Table, markdown
-from trnrp.study.experiment_grid import Cell, grid
 from trnrp.study.figures import paired_gap
 from trnrp.study.parallel import Workers
 

@@ -11,11 +11,11 @@ from statistics import mean
 
 from benchmarks.adp import show, spread
 from benchmarks.pruning_iterations import pruning_iterations
+from trnrp.experiment.folder import read_cells
+from trnrp.experiment.grid import Protocol, grid
+from trnrp.experiment.rows import mean_gap, reference_of
+from trnrp.experiment.runner import run_experiment
 from trnrp.runtime.errors import InputError
-from trnrp.study.experiment import run_experiment
-from trnrp.study.experiment_folder import read_cells
-from trnrp.study.experiment_grid import Protocol, grid
-from trnrp.study.experiment_rows import mean_gap, reference_of
 
 PAPERS_ORDER = ("snrr", "sa1", "sa2", "sa3")
 # The least and the most in the paper's tables of states.

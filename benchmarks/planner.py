@@ -23,9 +23,9 @@ from tests.support import random_instance
 from trnrp.exact.evaluation import regrets
 from trnrp.heuristics.baselines import Greedy
 from trnrp.heuristics.planner import Planner, plan_order
+from trnrp.importers.convert import import_network
 from trnrp.instances.file import read_instance_file
 from trnrp.instances.generator import SHAPES, generate
-from trnrp.instances.importers.convert import import_network
 from trnrp.model.forest import remaining_forest
 from trnrp.model.scenario import sample_scenarios
 from trnrp.model.simulator import Storm, follow_route, simulate

@@ -17,10 +17,10 @@ from trnrp.adp.settings import preset_recipe
 from trnrp.adp.table import find
 from trnrp.exact.evaluation import markov_decisions, probe_costs
 from trnrp.exact.solver import solve
+from trnrp.experiment.grid import Cell
 from trnrp.model.forest import remaining_forest
 from trnrp.model.state import State
 from trnrp.runtime.limits import available_memory
-from trnrp.study.experiment_grid import Cell
 
 FREQUENT_SHARE, STATES, READINGS = 0.025, 5, 200
 

@@ -13,14 +13,17 @@ if TYPE_CHECKING:
     from trnrp.adp.stopping import Converged, NoImprovement
     from trnrp.adp.storage import load_training
     from trnrp.adp.trainer import train
+    from trnrp.certification.certify import certify
+    from trnrp.certification.online_audit import audit_rule
     from trnrp.dispatch.session import Dispatch
     from trnrp.exact.solver import solve
+    from trnrp.experiment.folder import read_experiment
     from trnrp.heuristics.planner import Planner
+    from trnrp.importers.convert import import_network
+    from trnrp.importers.load import load_instance
     from trnrp.instances.file import save_instance
     from trnrp.instances.generator import generate
     from trnrp.instances.graph import from_networkx, to_networkx
-    from trnrp.instances.importers.convert import import_network
-    from trnrp.instances.load import load_instance
     from trnrp.model.instance import Instance, Node, Units
     from trnrp.model.policy import Policy
     from trnrp.model.scenario import sample_scenarios
@@ -30,11 +33,8 @@ if TYPE_CHECKING:
     from trnrp.offline.solver import solve_offline
     from trnrp.policies.named import make_policy
     from trnrp.runtime.errors import InputError, LimitError
-    from trnrp.study.certify import certify
     from trnrp.study.environment import RestorationEnv as RestorationEnv
     from trnrp.study.evaluate import evaluate
-    from trnrp.study.experiment_folder import read_experiment
-    from trnrp.study.online_audit import audit_rule
 
 __version__ = "0.1.0"
 
@@ -88,8 +88,8 @@ _HOMES = {
     "instances.file": ["save_instance"],
     "instances.generator": ["generate"],
     "instances.graph": ["from_networkx", "to_networkx"],
-    "instances.importers.convert": ["import_network"],
-    "instances.load": ["load_instance"],
+    "importers.convert": ["import_network"],
+    "importers.load": ["load_instance"],
     "model.instance": ["Instance", "Node", "Units"],
     "model.policy": ["Policy"],
     "model.scenario": ["sample_scenarios"],
@@ -99,11 +99,11 @@ _HOMES = {
     "offline.solver": ["solve_offline"],
     "policies.named": ["make_policy"],
     "runtime.errors": ["InputError", "LimitError"],
-    "study.certify": ["certify"],
+    "certification.certify": ["certify"],
     "study.environment": ["RestorationEnv"],
     "study.evaluate": ["evaluate"],
-    "study.experiment_folder": ["read_experiment"],
-    "study.online_audit": ["audit_rule"],
+    "experiment.folder": ["read_experiment"],
+    "certification.online_audit": ["audit_rule"],
 }
 
 if not TYPE_CHECKING:  # a type checker should still catch a misspelt name

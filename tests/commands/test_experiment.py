@@ -5,7 +5,7 @@ from pathlib import Path
 import joblib
 import pytest
 
-from trnrp.study.experiment_folder import read_experiment
+from trnrp.experiment.folder import read_experiment
 
 SMALL = "--nodes", 7, "--repair-time", 1.5, "--rewired-share", 0, "--scenarios", 40, "--episodes", 2000
 RUN = "experiment", *SMALL, "--out", "grid"

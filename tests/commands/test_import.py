@@ -3,7 +3,7 @@ import shlex
 import pytest
 
 from tests.instances.samples import NODES, write
-from trnrp.instances.load import load_instance
+from trnrp.importers.load import load_instance
 
 RING = "from,to,length_km\na,b,1\nb,c,1\nc,a,1\nx,y,1\n"
 VALUES = ("--fault-probability", 0.2, "--repair-time", 30)

@@ -89,7 +89,7 @@ def test_a_learning_curve_stands_against_the_optimum(cli, drawn):
 
 
 def test_an_experiments_folder_gives_its_gaps(cli, drawn):
-    from trnrp.study.experiment_folder import read_experiment
+    from trnrp.experiment.folder import read_experiment
 
     cell = ["--nodes", 8, "--fault-probability", 0.5, "--repair-time", 0, "--rewired-share", 0]
     cli(

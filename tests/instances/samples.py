@@ -3,8 +3,8 @@
 import numpy as np
 
 from tests.support import random_instance, three_nodes
+from trnrp.importers.convert import import_network
 from trnrp.instances.file import to_document
-from trnrp.instances.importers.convert import import_network
 from trnrp.model.instance import Units
 from trnrp.model.travel import GreatCircle, Roads
 

@@ -6,8 +6,8 @@ import pytest
 
 from tests.instances.samples import EVERY_KIND, write
 from tests.support import three_nodes
+from trnrp.importers.load import load_instance
 from trnrp.instances.file import save_instance, to_document
-from trnrp.instances.load import load_instance
 from trnrp.runtime.errors import InputError
 
 
@@ -124,7 +124,7 @@ def test_a_missing_file_lists_the_examples_and_a_model_names_import(tmp_path):
 def test_loading_json_imports_nothing_heavy(tmp_path):
     save_instance(three_nodes(), tmp_path / "a.json")
     code = (
-        "import sys; from trnrp.instances.load import load_instance; load_instance(sys.argv[1]); "
+        "import sys; from trnrp.importers.load import load_instance; load_instance(sys.argv[1]); "
         "print(sorted({'networkx', 'scipy', 'openpyxl', 'numba', 'charset_normalizer'} & set(sys.modules)))"
     )
     assert (

@@ -1,7 +1,7 @@
 import pytest
 
 from tests.instances.samples import write
-from trnrp.instances.load import load_instance
+from trnrp.importers.load import load_instance
 from trnrp.instances.outage import Meters, read_outage
 from trnrp.model.instance import Instance, Node
 from trnrp.model.state import State

@@ -8,13 +8,13 @@ import pytest
 
 from tests.dispatch.support import feeder
 from tests.support import three_nodes
+from trnrp.certification.certificate import Check
+from trnrp.certification.certify import certify
 from trnrp.dispatch.session import Dispatch
 from trnrp.instances.examples import ieee13
 from trnrp.instances.generator import generate
 from trnrp.report.page import write_certificate_report, write_evaluation_report
 from trnrp.report.status_page import write_status_report
-from trnrp.study.certificate import Check
-from trnrp.study.certify import certify
 from trnrp.study.evaluate import evaluate
 
 HOSTILE = "</script><script>document.title='run'</script><img src=x>[bold]$title"

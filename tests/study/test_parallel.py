@@ -4,9 +4,9 @@ import time
 
 import pytest
 
+from trnrp.certification.certify import certify
 from trnrp.instances.generator import generate
 from trnrp.runtime.errors import InputError
-from trnrp.study.certify import certify
 from trnrp.study.parallel import Workers
 
 distributed = pytest.importorskip("distributed")

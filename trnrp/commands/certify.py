@@ -43,11 +43,11 @@ def run(args: argparse.Namespace) -> int:
 
     deadline = Deadline(args.time_limit)
 
-    from trnrp.instances.load import load_instance
+    from trnrp.certification.certify import certify
+    from trnrp.importers.load import load_instance
     from trnrp.report.certificate import print_certificate
     from trnrp.report.terminal import progress_bars, say
     from trnrp.runtime.files import check_writable
-    from trnrp.study.certify import certify
 
     if args.report:
         check_writable(args.report)

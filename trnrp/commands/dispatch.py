@@ -70,7 +70,7 @@ def run(args: argparse.Namespace) -> int:
     with progress_bars() as show:
         progress = partial(show, "preparing the policy")
         if args.action == "start":
-            from trnrp.instances.load import load_instance
+            from trnrp.importers.load import load_instance
 
             instance, policy = load_instance(args.instance, args.outages), args.policy or "planner"
             dispatch = Dispatch.start(instance, args.journal, policy, seed=args.seed, progress=progress)

@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from trnrp.instances.load import load_instance
+    from trnrp.importers.load import load_instance
     from trnrp.instances.scenario_file import read_scenarios
     from trnrp.report.evaluation import print_evaluation
     from trnrp.report.terminal import progress_bars

@@ -49,12 +49,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from trnrp.experiment.folder import read_cells
+    from trnrp.experiment.grid import Protocol, grid
+    from trnrp.experiment.rows import rows_of
+    from trnrp.experiment.runner import run_experiment
     from trnrp.report.experiment import print_tables, write_reports
     from trnrp.report.terminal import progress_bars, say, warn
-    from trnrp.study.experiment import run_experiment
-    from trnrp.study.experiment_folder import read_cells
-    from trnrp.study.experiment_grid import Protocol, grid
-    from trnrp.study.experiment_rows import rows_of
 
     axes = {
         "nodes": args.nodes,

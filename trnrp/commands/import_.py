@@ -8,7 +8,7 @@ from trnrp.commands import options
 from trnrp.runtime.errors import InputError
 
 if TYPE_CHECKING:
-    from trnrp.instances.importers.convert import Imported
+    from trnrp.importers.convert import Imported
 
 _LENGTH_UNITS = ("m", "km", "ft", "kft", "mi")
 _MOST_NODES_TO_CERTIFY = 24
@@ -91,9 +91,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from dataclasses import fields
 
+    from trnrp.importers.convert import import_network
+    from trnrp.importers.settings import ImportSettings
     from trnrp.instances.file import save_instance
-    from trnrp.instances.importers.convert import import_network
-    from trnrp.instances.importers.settings import ImportSettings
     from trnrp.report.terminal import progress_bars
     from trnrp.runtime.files import check_writable
 

@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from trnrp.instances.load import load_instance
+    from trnrp.importers.load import load_instance
     from trnrp.model.forest import fault_forest
     from trnrp.model.state import State
     from trnrp.offline.solver import solve_offline

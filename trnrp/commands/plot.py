@@ -47,7 +47,7 @@ def run(args: argparse.Namespace) -> int:
     from trnrp.runtime.extras import require_extra
 
     require_extra("plot", "matplotlib", "trnrp plot")
-    from trnrp.instances.load import load_instance
+    from trnrp.importers.load import load_instance
     from trnrp.report.canvas import check_picture_path
     from trnrp.report.terminal import progress_bars, say
 
@@ -55,8 +55,8 @@ def run(args: argparse.Namespace) -> int:
     _check_flags(args, kind)
     check_picture_path(args.out)
     if kind == "experiment":
+        from trnrp.experiment.folder import read_experiment
         from trnrp.report.study_plots import plot_experiment
-        from trnrp.study.experiment_folder import read_experiment
 
         plot_experiment(read_experiment(args.instance), args.out)
     else:

@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from trnrp.exact.solver import solve
-    from trnrp.instances.load import load_instance
+    from trnrp.importers.load import load_instance
     from trnrp.report.evaluation import print_heading
     from trnrp.report.numbers import amount
     from trnrp.report.terminal import progress_bars, say

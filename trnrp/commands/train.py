@@ -33,7 +33,7 @@ def run(args: argparse.Namespace) -> int:
     from trnrp.adp.settings import Settings
     from trnrp.adp.storage import load_training
     from trnrp.adp.trainer import train
-    from trnrp.instances.load import load_instance
+    from trnrp.importers.load import load_instance
     from trnrp.report.numbers import amount
     from trnrp.report.terminal import progress_bars, say, warn
     from trnrp.runtime.limits import Deadline

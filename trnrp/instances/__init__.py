@@ -1,1 +1,1 @@
-"""Where instances come from: files, the generator, examples and importers."""
+"""Our own instance file, tables, outage lists, the generator and the examples."""

@@ -1,10 +1,10 @@
 """A certificate in the terminal."""
 
+from trnrp.certification.certificate import Certificate, Witness
+from trnrp.certification.offline_audit import AUDIT_FAULTS
 from trnrp.report.evaluation import print_heading
 from trnrp.report.numbers import amount, interval, percent, percent_interval
 from trnrp.report.terminal import print_table, say
-from trnrp.study.certificate import Certificate, Witness
-from trnrp.study.offline_audit import AUDIT_FAULTS
 
 
 def print_certificate(certificate: Certificate) -> None:

@@ -8,11 +8,11 @@ from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
 
+from trnrp.experiment.cell import CellResult
+from trnrp.experiment.rows import ExperimentRow, mean_gap, rows_of
 from trnrp.report.numbers import amount, percent, percent_interval
 from trnrp.report.terminal import print_table, printable, say
 from trnrp.runtime.files import PathLike, write_text
-from trnrp.study.experiment_cell import CellResult
-from trnrp.study.experiment_rows import ExperimentRow, mean_gap, rows_of
 
 _LEGEND = (
     "s is the repair time and p the fault probability. A cost is a mean over the cell's storms, and the "

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from trnrp.certification.certificate import Certificate
 from trnrp.model.state import State
 from trnrp.report.certificate import audit_rows, unsampled_labels
 from trnrp.report.curves import evaluation_curves
@@ -11,7 +12,6 @@ from trnrp.report.numbers import amount, interval, percent, percent_interval
 from trnrp.report.replay import run_frames
 from trnrp.report.wording import counted, outage_facts, with_unit
 from trnrp.runtime.files import PathLike
-from trnrp.study.certificate import Certificate
 from trnrp.study.evaluate import Evaluation, Performance
 from trnrp.study.figures import Figure
 

@@ -11,6 +11,7 @@ from matplotlib.colors import LinearSegmentedColormap, SymLogNorm
 from matplotlib.ticker import PercentFormatter
 
 from trnrp.adp.stopping import CurvePoint
+from trnrp.experiment.rows import ExperimentRow
 from trnrp.model.instance import Instance
 from trnrp.model.state import State
 from trnrp.report.canvas import label, line_style, picture
@@ -19,7 +20,6 @@ from trnrp.report.palette import INK, MUTED, ROUTE, series_style
 from trnrp.report.wording import brief, cost_amount, counted, outage_facts, weight_heading, with_unit
 from trnrp.runtime.files import PathLike
 from trnrp.study.evaluate import Evaluation
-from trnrp.study.experiment_rows import ExperimentRow
 
 _SMALL_TO_LARGE = LinearSegmentedColormap.from_list("gap", ["#f5f9fc", "#a9d3ee", ROUTE, "#08306b"])
 

@@ -1,1 +1,1 @@
-"""Comparing and certifying policies."""
+"""Playing storms under policies, in parallel, and the estimates that they give."""

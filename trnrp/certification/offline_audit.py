@@ -1,0 +1,102 @@
+"""The paper's propositions, and the two exact offline solvers, tried on sampled scenarios."""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from trnrp.certification.certificate import Check, RuleAudit
+from trnrp.exact.policy import optimal_order
+from trnrp.model.forest import Forest, fault_forest
+from trnrp.model.scenario import Scenario
+from trnrp.model.state import State
+from trnrp.offline.propositions import (
+    Rule,
+    optimum_under_rule,
+    passes_proposition_2,
+    passes_rule,
+    proposition_1,
+    share_removed,
+)
+from trnrp.offline.routes import route_cost
+from trnrp.runtime.arrays import Ints
+from trnrp.runtime.limits import Deadline
+from trnrp.study.figures import Figure, mean_figure
+
+AUDIT_SCENARIOS, AUDIT_FAULTS = 12, 12
+MIP_SCENARIOS, MIP_FAULTS = 2, 8
+_ORDERS_SAMPLED = 60
+_MIP_TOLERANCE = 1e-6  # HiGHS's own
+
+
+class Findings(NamedTuple):
+    checks: list[Check]
+    audits: list[RuleAudit]
+
+
+def heaviest_faults(start: State, scenario: Scenario, most: int) -> Forest:
+    """The scenario's forest, cut down to the faults with the most customers downstream."""
+    instance = start.instance
+    ranked = sorted(scenario, key=lambda f: (-instance.customers_downstream[f], instance.tree.first[f]))
+    kept = frozenset(ranked[:most])
+    return fault_forest(State(instance, start.location, start.known_faults & kept, start.visited), kept)
+
+
+def check_mip(start: State, scenario: Scenario, rule: Rule | None, time_limit: float | None) -> Check | None:
+    """The MIP against the DP, with or without a rule imposed. None when the time ran out first."""
+    from trnrp.offline.mip import solve_mip
+
+    forest = heaviest_faults(start, scenario, MIP_FAULTS)
+    by_dp = route_cost(forest, optimal_order(forest))
+    by_mip = solve_mip(forest, rule=rule, time_limit=time_limit)  # no warm start, which could hide a fault
+    if by_mip.timed_out and by_mip.lower_bound <= by_dp * (1 + _MIP_TOLERANCE):
+        return None
+    agree = all(
+        math.isclose(by_dp, figure, rel_tol=_MIP_TOLERANCE) for figure in (by_mip.cost, by_mip.lower_bound)
+    )
+    claim = "the MIP and the DP agree" if rule is None else "Proposition 1 leaves the MIP's optimum unchanged"
+    detail = (
+        f"the DP gives {by_dp:.9g}; the MIP gives {by_mip.cost:.9g}, with the bound {by_mip.lower_bound:.9g}"
+    )
+    return Check(claim, agree, "" if agree else detail)
+
+
+def audit_propositions(
+    start: State, scenarios: Sequence[Scenario], rule: Rule = proposition_1, time_limit: float | None = None
+) -> Findings:
+    """Solve with and without `rule`, and hold each optimal route to Proposition 2."""
+    deadline = Deadline(time_limit)
+    optimum = restricted = 0.0
+    beaten = {2: 0, 3: 0}
+    shares: dict[int, list[float]] = {1: [], 2: [], 3: []}
+    for number, scenario in enumerate(scenarios[:AUDIT_SCENARIOS]):
+        if number >= 2 and deadline.passed:
+            break
+        forest = heaviest_faults(start, scenario, AUDIT_FAULTS)
+        order = optimal_order(forest)
+        optimum += route_cost(forest, order)
+        restricted += optimum_under_rule(forest, rule).cost
+        tests: dict[int, Callable[[Ints], bool]] = {1: functools.partial(passes_rule, forest, rule=rule)}
+        for k in beaten:
+            tests[k] = functools.partial(passes_proposition_2, forest, k=k)
+            beaten[k] += not tests[k](order)
+        for k, passes in tests.items():
+            shares[k].append(100 * share_removed(forest.size, passes, _ORDERS_SAMPLED, seed=number).value)
+
+    unchanged = math.isclose(optimum, restricted, rel_tol=1e-9)
+    loss = 0.0 if unchanged else 100 * (restricted - optimum) / optimum if optimum else math.inf
+    detail = "" if unchanged else f"it raises the summed optima from {optimum:.9g} to {restricted:.9g}"
+    checks = [Check("Proposition 1 leaves the offline optimum unchanged", unchanged, detail)]
+    audits = [RuleAudit("proposition-1", "offline", loss if loss < math.inf else None, _share(shares[1]))]
+    for k, count in beaten.items():
+        detail = f"a {k}-opt neighbour beats {count} of them" if count else ""
+        checks.append(Check("optimal routes pass Proposition 2", count == 0, detail))
+        audits.append(RuleAudit(f"proposition-2-k{k}", "offline", None if count else 0.0, _share(shares[k])))
+    return Findings(checks, audits)
+
+
+def _share(percentages: list[float]) -> Figure:
+    figure = mean_figure(np.array(percentages))
+    return Figure(figure.value, figure.ci95 and (max(0.0, figure.ci95[0]), min(100.0, figure.ci95[1])))
