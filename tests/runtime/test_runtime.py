@@ -4,7 +4,8 @@ import pytest
 from trnrp.runtime.errors import InputError
 from trnrp.runtime.extras import require_extra
 from trnrp.runtime.files import atomic_writer, read_bytes
-from trnrp.runtime.jit import kernel, source_hash
+from trnrp.runtime.jit import kernel
+from trnrp.runtime.kernel_cache import source_hash
 from trnrp.runtime.lanes import (
     filled,
     infinite_where,
