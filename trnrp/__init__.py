@@ -18,14 +18,18 @@ if TYPE_CHECKING:
     from trnrp.dispatch.session import Dispatch
     from trnrp.exact.solver import solve
     from trnrp.experiment.folder import read_experiment
+    from trnrp.fleet.planner import FleetPlanner
     from trnrp.heuristics.planner import Planner
     from trnrp.importers.convert import import_network
     from trnrp.importers.load import load_instance
     from trnrp.instances.file import save_instance
     from trnrp.instances.generator import generate
     from trnrp.instances.graph import from_networkx, to_networkx
+    from trnrp.model.crew import Crew
+    from trnrp.model.fleet_simulator import simulate_fleet
+    from trnrp.model.fleet_state import FleetState
     from trnrp.model.instance import Instance, Node, Units
-    from trnrp.model.policy import Policy
+    from trnrp.model.policy import FleetPolicy, Policy
     from trnrp.model.scenario import sample_scenarios
     from trnrp.model.simulator import simulate
     from trnrp.model.state import State
@@ -42,7 +46,11 @@ __version__ = "0.1.0"
 __all__ = [
     "Aggregation",
     "Converged",
+    "Crew",
     "Dispatch",
+    "FleetPlanner",
+    "FleetPolicy",
+    "FleetState",
     "GreatCircle",
     "InputError",
     "Instance",
@@ -70,6 +78,7 @@ __all__ = [
     "sample_scenarios",
     "save_instance",
     "simulate",
+    "simulate_fleet",
     "solve",
     "solve_offline",
     "to_networkx",
@@ -91,7 +100,11 @@ _HOMES = {
     "importers.convert": ["import_network"],
     "importers.load": ["load_instance"],
     "model.instance": ["Instance", "Node", "Units"],
-    "model.policy": ["Policy"],
+    "fleet.planner": ["FleetPlanner"],
+    "model.crew": ["Crew"],
+    "model.fleet_simulator": ["simulate_fleet"],
+    "model.fleet_state": ["FleetState"],
+    "model.policy": ["FleetPolicy", "Policy"],
     "model.scenario": ["sample_scenarios"],
     "model.simulator": ["simulate"],
     "model.state": ["State"],

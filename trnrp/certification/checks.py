@@ -46,7 +46,7 @@ def check_optimum(
     longest_storm = float((forest.travel_matrix()[:, :-1].max(axis=0) + forest.repair_time).sum())
     for name, own in costs.items():
         cost = exact.get(name, float(own.mean()))
-        margin = 0.0 if name in exact else sure_margin(own, longest_storm * start.customers_dark)
+        margin = 0.0 if name in exact else sure_margin(own, longest_storm * start.weight_dark)
         detail = f"the optimum is {optimum:.9g}; {name} costs {cost:.9g}"
         yield _at_most("the optimum is at most each policy's cost", optimum, cost + margin, detail)
 

@@ -39,7 +39,7 @@ class Findings(NamedTuple):
 def heaviest_faults(start: State, scenario: Scenario, most: int) -> Forest:
     """The scenario's forest, cut down to the faults with the most customers downstream."""
     instance = start.instance
-    ranked = sorted(scenario, key=lambda f: (-instance.customers_downstream[f], instance.tree.first[f]))
+    ranked = sorted(scenario, key=lambda f: (-instance.weight_downstream[f], instance.tree.first[f]))
     kept = frozenset(ranked[:most])
     return fault_forest(State(instance, start.location, start.known_faults & kept, start.visited), kept)
 

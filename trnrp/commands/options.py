@@ -23,6 +23,7 @@ _INPUTS = (
     "instances",
     "outages",
     "policy",
+    "crews",
     "scenario_file",
     "journal",
     "file",
@@ -34,8 +35,8 @@ _INPUTS = (
 )
 
 POLICY_HELP = (
-    "optimal, planner, greedy, ps, nn, an ADP method (nrr, snrr, sa1, sa2, sa3), a saved policy, "
-    "or FILE.py:CLASS"
+    "optimal, planner, greedy, ps, nn, scout (with --crews), an ADP method (nrr, snrr, sa1, sa2, sa3), "
+    "a saved policy, or FILE.py:CLASS"
 )
 
 
@@ -95,6 +96,16 @@ def add_outages(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def crew_source(text: str) -> int | str:
+    """A number of crews, or the path of their table."""
+    return int(text) if re.fullmatch(r"\s*[-+]?[0-9]{1,100}\s*", text) else text
+
+
+def add_crews(parser: argparse.ArgumentParser) -> None:
+    meaning = "that many crews at the depot, or a table of crew, start and ready at (default: one crew)"
+    parser.add_argument("--crews", type=crew_source, metavar="N|FILE", help=meaning)
+
+
 def add_policies(parser: argparse.ArgumentParser, default: str) -> None:
     meaning = f"{POLICY_HELP}; repeat for more (default: {default})"
     parser.add_argument("--policy", action="append", metavar="P", help=meaning)
@@ -130,9 +141,8 @@ def add_memory_limit(parser: argparse.ArgumentParser) -> None:
 def refuse_to_overwrite_inputs(args: argparse.Namespace) -> None:
     def files(names: tuple[str, ...]) -> list[str]:
         values = [getattr(args, name, None) or [] for name in names]
-        paths = [
-            os.fspath(path) for value in values for path in (value if isinstance(value, list) else [value])
-        ]
+        listed = [each for value in values for each in (value if isinstance(value, list) else [value])]
+        paths = [os.fspath(each) for each in listed if isinstance(each, str | os.PathLike)]
         return [file for path in paths if os.path.isfile(file := re.sub(r"(?<=\.py):\w+$", "", path))]
 
     for written, read in itertools.product(files(_OUTPUTS), files(_INPUTS)):

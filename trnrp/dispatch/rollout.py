@@ -28,7 +28,7 @@ class Rollouts:
     def __init__(self, state: State) -> None:
         self.forest = remaining_forest(state)
         self.work = 0
-        self._downstream = state.instance.customers_downstream[self.forest.nodes]
+        self._downstream = state.instance.weight_downstream[self.forest.nodes]
         self._numbers = np.full(len(state.instance), -1)
         self._numbers[self.forest.nodes] = np.arange(self.forest.size)
 

@@ -17,7 +17,7 @@ class PrioritySequence(Policy):
 
     def next_stop(self, state: State) -> int:
         instance = state.instance
-        downstream = instance.customers_downstream
+        downstream = instance.weight_downstream
         most = max(downstream[fault] for fault in state.known_faults)
         tied = sorted(fault for fault in state.known_faults if downstream[fault] == most)
         return min(tied, key=lambda fault: instance.travel_time(state.location, fault))
@@ -49,5 +49,5 @@ class Greedy(Policy):
         faults = np.array(sorted(state.known_faults))
         duration = instance.travel_times(state.location, faults) + instance.repair_time[faults]
         rate = np.full(len(faults), np.inf)
-        np.divide(instance.customers_downstream[faults], duration, out=rate, where=duration > 0)
+        np.divide(instance.weight_downstream[faults], duration, out=rate, where=duration > 0)
         return int(faults[rate.argmax()])

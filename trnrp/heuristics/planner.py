@@ -113,10 +113,10 @@ class Planner(Policy):
         instance, stops = state.instance, _open_stops(state)
         if len(stops) == 1:
             return stops
-        if state.customers_dark == 0:  # every order is free, so keep the trips short
+        if state.weight_dark == 0:  # every order is free, so keep the trips short
             known = np.array(sorted(state.known_faults))
             return known[np.argsort(instance.travel_times(state.location, known), kind="stable")[:2]]
-        share = state.customers_dark / max(memory.customers, state.customers_dark)
+        share = state.weight_dark / max(memory.customers, state.weight_dark)
         work = _LEAST_WORK + _OPENING_WORK * share**2
         budget = Budget(self.effort * work, int(self.seed), deadline)
         if _exact_is_cheap(len(stops), budget) or self._solves_outage(max(len(stops), memory.size), deadline):
@@ -154,7 +154,7 @@ class Planner(Policy):
             tabled = self.time_limit is None and forest.size == len(start.stops)
             endgames = EndgameTable(start) if tabled else None
             memory = _Memory(
-                instance, settings, start.customers_dark, forest.size, route, endgames, AdviceCache()
+                instance, settings, start.weight_dark, forest.size, route, endgames, AdviceCache()
             )
             self._memory = memory
         return memory

@@ -101,6 +101,6 @@ def _mean_leg(forest: Forest, order: Ints) -> float:
     legs = (
         geometry.matrix[geometry.rows[origins], geometry.rows[order]]
         if len(geometry.matrix)
-        else np.linalg.norm(geometry.points[origins] - geometry.points[order], axis=1)
+        else np.linalg.norm(geometry.points[origins] - geometry.points[order], axis=1) + geometry.inspection
     )
     return float(legs.sum()) / len(legs)

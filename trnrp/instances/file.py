@@ -1,4 +1,4 @@
-"""The instance file: JSON, version 1."""
+"""The instance file: JSON. Version 2 is written only for priorities or an inspection time."""
 
 import json
 import re
@@ -15,7 +15,7 @@ from trnrp.model.travel import GreatCircle, Roads, StraightLine, Travel, TravelM
 from trnrp.runtime.errors import InputError, did_you_mean, located
 from trnrp.runtime.files import MAX_FILE_BYTES, PathLike, write_text
 
-FORMAT, VERSION = "trnrp-instance", 1
+FORMAT, VERSION = "trnrp-instance", 2
 
 
 class _Part(msgspec.Struct, forbid_unknown_fields=True):
@@ -28,6 +28,7 @@ class _Node(_Part):
     fault_probability: float
     repair_time: float
     customers: float = 1.0
+    priority: float = 1.0
     x: float | None = None
     y: float | None = None
 
@@ -69,6 +70,7 @@ class _Document(_Part):
     travel: dict[str, Any] | None = None
     units: Any = None
     outage: list[str | int] | None = None
+    inspection_time: float = 0.0
 
 
 Part = TypeVar("Part", bound=_Part)
@@ -102,7 +104,8 @@ def from_document(raw: Any, default_name: str = "instance") -> Instance:
         raise InputError(
             f"has format version {version}, and this trnrp reads up to {VERSION}. Upgrade trnrp."
         )
-    document = _convert(raw | {"version": VERSION} if repr(version) == "1.0" else raw, _Document)
+    whole = isinstance(version, float) and version.is_integer()
+    document = _convert(raw | {"version": int(version)} if whole and version else raw, _Document)
     if document.version < 1:
         raise InputError(f"has format version {document.version}. Versions start at 1.")
     if len(document.nodes) > MAX_NODES:
@@ -124,14 +127,18 @@ def from_document(raw: Any, default_name: str = "instance") -> Instance:
         name=document.name or default_name,
         outage=None if document.outage is None else [str(name) for name in document.outage],
         units=units,
+        inspection_time=document.inspection_time,
     )
 
 
 def to_document(instance: Instance) -> dict[str, Any]:
-    document: dict[str, Any] = {"format": FORMAT, "version": VERSION, "name": instance.name}
+    version = 2 if instance.inspection_time or instance.has_priorities else 1
+    document: dict[str, Any] = {"format": FORMAT, "version": version, "name": instance.name}
     if instance.depot_position is not None:
         document["depot"] = dict(zip("xy", map(float, instance.depot_position), strict=True))
     document["travel"] = _write_travel(instance.travel)
+    if instance.inspection_time:
+        document["inspection_time"] = float(instance.inspection_time)
     if instance.units != Units():
         document["units"] = asdict(instance.units)
     if instance.outage is not None:
@@ -143,6 +150,8 @@ def to_document(instance: Instance) -> dict[str, Any]:
 def _write_node(node: Node) -> dict[str, Any]:
     numbers = {key: value for key, value in vars(node).items() if key not in ("id", "parent")}
     given = {key: float(value) for key, value in numbers.items() if value is not None}
+    if node.priority == 1:
+        del given["priority"]
     return {"id": node.id, "parent": node.parent, **given}
 
 

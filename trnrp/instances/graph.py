@@ -11,7 +11,7 @@ from trnrp.model.instance import Instance
 from trnrp.model.travel import Roads, TravelMatrix
 from trnrp.runtime.errors import InputError
 
-_NUMBERS = ("x", "y", "fault_probability", "repair_time", "customers")
+_NUMBERS = ("x", "y", "fault_probability", "repair_time", "customers", "priority")
 
 
 def to_networkx(instance: Instance) -> Any:
@@ -32,8 +32,9 @@ def to_networkx(instance: Instance) -> Any:
 def from_networkx(graph: Any, source: Any = None) -> Instance:
     """A directed forest whose edges point away from supply, or any tree together with its `source` node.
 
-    Nodes need the attributes fault_probability and repair_time, and may have x, y and customers. A graph that
-    did not come from `to_networkx` gets straight-line travel at speed 1, from a depot at its first root.
+    Nodes need the attributes fault_probability and repair_time, and may have x, y, customers and priority. A
+    graph that did not come from `to_networkx` gets straight-line travel at speed 1, from a depot at its first
+    root.
     """
     parents = _parents_by_direction(graph) if source is None else _parents_from(graph, source)
     nodes: list[dict[str, Any]] = [
@@ -53,7 +54,7 @@ def from_networkx(graph: Any, source: Any = None) -> Instance:
                 f'node "{name}" is in only one of the graph and its travel times. Keep the same nodes.'
             )
         nodes.sort(key=lambda node: position[node["id"]])
-    return from_document(document | {"name": str(graph.name), "nodes": nodes})
+    return from_document(document | {"version": VERSION, "name": str(graph.name), "nodes": nodes})
 
 
 def _plain(value: Any) -> Any:

@@ -25,7 +25,7 @@ class Forest(NamedTuple):
     end: Ints
     probability: Floats  # 1 at a root
     repair_time: Floats
-    customers: Floats
+    customers: Floats  # each counted by its priority
     geometry: Geometry
 
     @property
@@ -62,7 +62,7 @@ def contract(state: State, kept: Ints) -> Forest:
     while len(dropped := dropped[number[holder[dropped]] < 0]):  # pointer doubling
         holder[dropped] = holder[holder[dropped]]
     parent = number[holder[instance.parent[kept]]]
-    customers = np.bincount(number[holder[dark]], weights=instance.customers[dark], minlength=len(kept))
+    customers = np.bincount(number[holder[dark]], weights=instance.weight[dark], minlength=len(kept))
     return Forest(
         nodes=kept,
         parent=parent,

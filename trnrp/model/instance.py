@@ -10,19 +10,23 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from trnrp.model.travel import MAX_VALUE, Geometry, StraightLine, Travel, travel_time
+from trnrp.model.travel import MAX_VALUE, Geometry, Roads, StraightLine, Travel, TravelMatrix, travel_time
 from trnrp.model.tree import Tree, lay_out, sum_downstream
 from trnrp.runtime.arrays import Floats, Ints
 from trnrp.runtime.errors import InputError, did_you_mean
 
 MAX_NODES = 1_000_000
+_LARGEST = {"fault_probability": 1.0, "repair_time": MAX_VALUE, "customers": MAX_VALUE, "priority": 1e9}
 
 Array = TypeVar("Array", Floats, Ints)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Node:
-    """A place that can fail. With no parent it hangs on live supply."""
+    """A place that can fail. With no parent it hangs on live supply.
+
+    In the cost, each of its customers counts `priority` times.
+    """
 
     id: str
     parent: str | None = None
@@ -31,6 +35,7 @@ class Node:
     fault_probability: float
     repair_time: float
     customers: float = 1.0
+    priority: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -64,7 +69,7 @@ class Instance:
     """A checked, unchanging problem. Nodes are numbered from 0 in the order given; the depot comes last.
 
     `outage` names dark nodes: all below them is dark too, and the top of each dark area is a known fault.
-    None means that everything is dark.
+    None means that everything is dark. `inspection_time` is spent at every stop, as part of the trip there.
     """
 
     nodes: Sequence[Node]
@@ -73,6 +78,7 @@ class Instance:
     name: str = "instance"
     outage: Sequence[str] | None = None
     units: Units = Units()
+    inspection_time: float = 0.0
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "nodes", tuple(self.nodes))
@@ -80,6 +86,10 @@ class Instance:
             raise InputError(f"there are {len(self.nodes):,} nodes. There must be from 1 to {MAX_NODES:,}.")
         for node in self.nodes:
             _check_values(node)
+        if not 0 <= self.inspection_time <= MAX_VALUE:
+            raise InputError(
+                f"the inspection time is {self.inspection_time}. It must be a number from 0 to {MAX_VALUE:g}."
+            )
         if self.depot_position is not None:
             x, y = self.depot_position
             object.__setattr__(self, "depot_position", (float(x), float(y)))
@@ -153,6 +163,23 @@ class Instance:
         return sum_downstream(self.tree.order, self.parent, self.customers)
 
     @cached_property
+    def has_priorities(self) -> bool:
+        return any(node.priority != 1 for node in self.nodes)
+
+    @cached_property
+    @_read_only
+    def weight(self) -> Floats:
+        """What a unit of time without service costs at each node: its customers times their priority."""
+        return self.customers * np.array([node.priority for node in self.nodes], dtype=np.float64)
+
+    @cached_property
+    @_read_only
+    def weight_downstream(self) -> Floats:
+        if not self.has_priorities:
+            return self.customers_downstream
+        return sum_downstream(self.tree.order, self.parent, self.weight)
+
+    @cached_property
     @_read_only
     def coordinates(self) -> Floats:
         """x and y of the nodes, then of the depot. NaN where none is given."""
@@ -165,7 +192,7 @@ class Instance:
 
     @cached_property
     def geometry(self) -> Geometry:
-        return self.travel.geometry(self.coordinates)
+        return self.travel.geometry(self.coordinates).with_inspection(self.inspection_time)
 
     @cached_property
     def first_faults(self) -> frozenset[int]:
@@ -178,10 +205,17 @@ class Instance:
     def fingerprint(self) -> str:
         """A hash of all that decides costs. Saved policies carry it, so its recipe must never change."""
         digest = hashlib.sha256(json.dumps([self.ids, sorted(self.first_faults)]).encode())
-        travel = [getattr(self.travel, field.name) for field in fields(self.travel)]
-        if hasattr(self.travel, "speed"):
-            travel += [isinstance(self.travel, StraightLine), self.coordinates]
-        for values in (self.parent, self.fault_probability, self.repair_time, self.customers, *travel):
+        travel = self.travel
+        hashed: list[Any] = [self.parent, self.fault_probability, self.repair_time, self.customers]
+        if isinstance(travel, TravelMatrix):
+            hashed += [travel.times]
+        elif isinstance(travel, Roads):
+            hashed += [travel.links, travel.link_times, travel.junctions, travel.access]
+        else:
+            hashed += [travel.speed, isinstance(travel, StraightLine), self.coordinates]
+        if self.inspection_time or self.has_priorities:  # an instance without either keeps its fingerprint
+            hashed += [self.inspection_time, self.weight]
+        for values in hashed:
             digest.update((np.asarray(values, dtype="<f8") + 0.0).tobytes())  # + 0.0 makes -0.0 plain
         return digest.hexdigest()
 
@@ -210,7 +244,7 @@ class Instance:
 def _check_values(node: Node) -> None:
     if not isinstance(node.id, str) or not node.id:
         raise InputError(f"a node has the id {node.id!r}. Ids must be text, and not empty.")
-    for name, most in (("fault_probability", 1.0), ("repair_time", MAX_VALUE), ("customers", MAX_VALUE)):
+    for name, most in _LARGEST.items():
         if not 0 <= (value := getattr(node, name)) <= most:
             raise InputError(f'node "{node.id}" has {name} {value}. It must be a number from 0 to {most:g}.')
     _check_position(f'node "{node.id}"', (node.x, node.y))

@@ -1,8 +1,9 @@
-"""The interface that every policy, built in or a user's own, gives to the simulator."""
+"""The interfaces that every policy, built in or a user's own, gives to the simulators."""
 
 from abc import ABC, abstractmethod
 from functools import cached_property
 
+from trnrp.model.fleet_state import FleetState, Orders
 from trnrp.model.state import State
 
 
@@ -20,6 +21,22 @@ class Policy(ABC):
     @abstractmethod
     def next_stop(self, state: State) -> int:
         """The number of a node in `state.stops`."""
+
+    def reset(self, seed: int) -> None:  # noqa: B027 - optional
+        """Called before each storm. A policy with a memory clears it here, and a random one reseeds."""
+
+
+class FleetPolicy(ABC):
+    """Sees what the fleet knows, never the true faults, and gives the free crews their orders."""
+
+    @cached_property
+    def name(self) -> str:
+        """Its label in results. Set it on the class or on the object to choose another."""
+        return type(self).__name__
+
+    @abstractmethod
+    def orders(self, state: FleetState) -> Orders:
+        """A different node of `state.stops` for any of `state.free`. The others wait for the next event."""
 
     def reset(self, seed: int) -> None:  # noqa: B027 - optional
         """Called before each storm. A policy with a memory clears it here, and a random one reseeds."""

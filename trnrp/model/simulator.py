@@ -1,4 +1,4 @@
-"""The one simulator. It defines cost: the sum, over customers, of the time until their service is back."""
+"""The simulator of one crew. It defines cost: the sum, over customers, of the time until service."""
 
 import operator
 from bisect import bisect_right
@@ -37,35 +37,23 @@ class Run:
         return zip(states, self.route, strict=False)
 
 
-class Storm:
-    """A scenario played one stop at a time. A stop costs work in the number of faults, not of nodes."""
+class Faults:
+    """The faults of a storm that are still broken. A stop costs work in their number, not the nodes'."""
 
     def __init__(self, start: State, scenario: Scenario) -> None:
-        self.state = start
-        self.time = 0.0
-        self.cost = 0.0
-        self._start = start
-        self._visits: list[Visit] = []
         self._broken = set(scenario | start.known_faults) - start.visited
         self._positions = sorted(int(start.instance.tree.first[fault]) for fault in self._broken)
 
-    def visit(self, stop: int) -> Visit:
-        state, instance = self.state, self.state.instance
-        stop = checked_stop(state, stop)
-        faulty = stop in self._broken
+    def __contains__(self, node: int) -> bool:
+        return node in self._broken
+
+    def clear(self, state: State, stop: int) -> State:
+        """What is known once a dark node is repaired, or found sound."""
         self._broken.discard(stop)
-        duration = instance.travel_time(state.location, stop) + faulty * float(instance.repair_time[stop])
-        self.time += duration
-        self.cost += duration * state.customers_dark
-        self.state = state.after(stop, self._first_faults_below(stop) if stop in state.known_faults else ())
-        self._visits.append(Visit(stop, faulty, self.time, self.state))
-        return self._visits[-1]
+        return state.after(stop, self._first_below(state, stop) if stop in state.known_faults else ())
 
-    def run(self) -> Run:
-        return Run(self._start, tuple(self._visits), self.cost)
-
-    def _first_faults_below(self, stop: int) -> Iterator[int]:
-        tree, positions = self.state.instance.tree, self._positions
+    def _first_below(self, state: State, stop: int) -> Iterator[int]:
+        tree, positions = state.instance.tree, self._positions
         at = bisect_right(positions, tree.first[stop])
         while at < len(positions) and positions[at] < tree.end[stop]:
             fault = int(tree.order[positions[at]])
@@ -74,6 +62,32 @@ class Storm:
                 at = bisect_right(positions, tree.end[fault] - 1)
             else:
                 at += 1
+
+
+class Storm:
+    """A scenario played by one crew, a stop at a time."""
+
+    def __init__(self, start: State, scenario: Scenario) -> None:
+        self.state = start
+        self.time = 0.0
+        self.cost = 0.0
+        self._start = start
+        self._visits: list[Visit] = []
+        self._faults = Faults(start, scenario)
+
+    def visit(self, stop: int) -> Visit:
+        state, instance = self.state, self.state.instance
+        stop = checked_stop(state, stop)
+        faulty = stop in self._faults
+        duration = instance.travel_time(state.location, stop) + faulty * float(instance.repair_time[stop])
+        self.time += duration
+        self.cost += duration * state.weight_dark
+        self.state = self._faults.clear(state, stop)
+        self._visits.append(Visit(stop, faulty, self.time, self.state))
+        return self._visits[-1]
+
+    def run(self) -> Run:
+        return Run(self._start, tuple(self._visits), self.cost)
 
 
 def simulate(policy: Policy, start: State, scenario: Scenario, seed: int = 0) -> Run:

@@ -37,6 +37,12 @@ class State:
         downstream = self.instance.customers_downstream
         return math.fsum(downstream[fault] for fault in self.known_faults)
 
+    @cached_property
+    def weight_dark(self) -> float:
+        """The cost of a unit of time: the dark customers, each counted by its priority."""
+        downstream = self.instance.weight_downstream
+        return math.fsum(downstream[fault] for fault in self.known_faults)
+
     @property
     def dark(self) -> Ints:
         """Every node without service, in depth-first order."""
@@ -75,7 +81,7 @@ class State:
         """The one-stage cost: travel and expected repair time, for every customer who is dark now."""
         chance = 1.0 if stop in self.known_faults else float(self.instance.fault_probability[stop])
         repair = chance * float(self.instance.repair_time[stop])
-        return (self.instance.travel_time(self.location, stop) + repair) * self.customers_dark
+        return (self.instance.travel_time(self.location, stop) + repair) * self.weight_dark
 
     def after(self, stop: int, still_dark: Iterable[int] = ()) -> "State":
         """The transition. `still_dark` holds the tops of what stays dark below a repaired known fault."""

@@ -25,10 +25,17 @@ class Geometry(NamedTuple):
     radius: float  # of the sphere that the points lie on; 0 on a plane
     matrix: Floats
     rows: Ints  # each place's row and column of the matrix
+    inspection: float = 0.0  # added to every distance; a matrix has it in its entries
 
     def among(self, places: Ints) -> "Geometry":
         """The same times for these places alone, renumbered from 0."""
-        return Geometry(self.points[places], self.radius, self.matrix, self.rows[places])
+        return self._replace(points=self.points[places], rows=self.rows[places])
+
+    def with_inspection(self, time: float) -> "Geometry":
+        """Every trip ends in an inspection that takes this long, even a trip of no length."""
+        if time and len(self.matrix):
+            return self._replace(matrix=self.matrix + time)
+        return self._replace(inspection=float(time))
 
     def times(self, origins: Ints, destinations: Ints) -> Floats:
         """A row for each origin and a column for each destination."""
@@ -36,7 +43,7 @@ class Geometry(NamedTuple):
             return self.matrix[np.ix_(self.rows[origins], self.rows[destinations])]
         start, finish = self.points[origins], self.points[destinations]
         chord: Floats = np.sqrt(sum((start[:, axis, None] - finish[:, axis]) ** 2 for axis in range(3)))
-        return along_surface(chord, self.radius)
+        return along_surface(chord, self.radius) + self.inspection
 
 
 def along_surface(chords: Floats, radius: float) -> Floats:
@@ -61,8 +68,8 @@ def travel_time(geometry: Geometry, origin: int, destination: int) -> float:
     dz = points[origin, 2] - points[destination, 2]
     chord = math.sqrt(dx * dx + dy * dy + dz * dz)
     if geometry.radius > 0:
-        return 2 * geometry.radius * math.asin(min(1.0, chord / (2 * geometry.radius)))
-    return chord
+        return 2 * geometry.radius * math.asin(min(1.0, chord / (2 * geometry.radius))) + geometry.inspection
+    return chord + geometry.inspection
 
 
 @dataclass(frozen=True)

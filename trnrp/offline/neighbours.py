@@ -54,7 +54,7 @@ def _nearest_points(geometry: Geometry, most: int) -> Nearest:
     chords, near = KDTree(geometry.points).query(geometry.points, most + 1)
     itself = near == np.arange(len(near))[:, None]
     itself[~itself.any(axis=1), -1] = True  # lost among more than `most` others at the same point
-    times = along_surface(chords[~itself].reshape(-1, most), geometry.radius)
+    times = along_surface(chords[~itself].reshape(-1, most), geometry.radius) + geometry.inspection
     return Nearest(near[~itself].reshape(-1, most), times, times[:, 0])
 
 

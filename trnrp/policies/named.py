@@ -9,7 +9,7 @@ from trnrp.model.forest import remaining_forest
 from trnrp.model.instance import Instance
 from trnrp.model.policy import Policy
 from trnrp.model.state import State
-from trnrp.policies.own import load_own_policy
+from trnrp.policies.own import load_own_policy, split_source
 from trnrp.runtime.errors import InputError, did_you_mean
 from trnrp.runtime.files import PathLike
 from trnrp.runtime.limits import Progress, no_progress
@@ -57,15 +57,15 @@ def make_policy(
             "memory_limit": memory_limit,
         }
         return train(instance, source, seed=seed, progress=progress, **limits).policy
-    file, _, class_name = source.rpartition(":")
-    if file.endswith(".py"):
-        return load_own_policy(Path(file), class_name)
-    if source.endswith(".py"):
-        raise InputError(f"{source}: name the policy's class too, as {source}:CLASS.")
+    own = split_source(source)
+    if own and isinstance(policy := load_own_policy(*own), Policy):
+        return policy
+    if own or source == "scout":
+        raise InputError(f'"{source}" is a policy for a fleet. Give the crews too, if only as --crews 1.')
     if not Path(source).exists():
         raise InputError(
             f'"{source}" is neither a policy nor a file.{did_you_mean(source, NAMES)} '
-            f"The policies are {', '.join(NAMES)}."
+            f"The policies are {', '.join(NAMES)} and, with --crews, scout."
         )
     return load_policy(source, instance, memory_limit)
 

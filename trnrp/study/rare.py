@@ -50,7 +50,7 @@ def play_rare_storms(
     faulty = instance.fault_probability[still]
     chances = np.where([seen[node] > 0 for node in still.tolist()], 1 - faulty, faulty)
     duration = instance.travel_times(start.location, still) + instance.repair_time[still]
-    weightiest = np.argsort(-chances * duration * instance.customers_downstream[still], kind="stable")
+    weightiest = np.argsort(-chances * duration * instance.weight_downstream[still], kind="stable")
     trips: dict[str, list[Trip]] = {name: [] for name in policies}
     for node in still[weightiest[:_MOST_FLIPS]].tolist():
         for name, policy in policies.items():

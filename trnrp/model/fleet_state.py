@@ -1,0 +1,86 @@
+"""What a fleet knows: the outage, as one crew would know it, and each crew's place, task and clock."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from trnrp.model.crew import Crews, checked_crews
+from trnrp.model.instance import Instance
+from trnrp.model.state import State
+from trnrp.runtime.arrays import Ints
+
+Task = Literal["free", "driving", "repairing", "not ready"]
+
+Orders = Mapping[int, int]
+"""The stop of each free crew that moves, by the crew's number. A free crew that is left out waits."""
+
+
+class CrewState(NamedTuple):
+    name: str
+    place: int  # where it is or, while it drives, where it is going
+    task: Task = "free"
+    time_left: float = 0.0  # of the task
+
+
+@dataclass(frozen=True)
+class FleetState:
+    """Crews are numbered from 0 in the order given. `outage` has the four sets; its location is the depot.
+
+    A fault under repair stays a known fault, or hidden, until the repair ends.
+    """
+
+    outage: State
+    crews: tuple[CrewState, ...]
+    time: float = 0.0
+
+    @staticmethod
+    def start(instance: Instance, crews: Crews) -> "FleetState":
+        members = (
+            CrewState(
+                crew.name,
+                instance.depot if crew.start is None else instance.index(crew.start),
+                "not ready" if crew.ready_at else "free",
+                float(crew.ready_at),
+            )
+            for crew in checked_crews(crews, instance)
+        )
+        return FleetState(State.start(instance), tuple(members))
+
+    @property
+    def instance(self) -> Instance:
+        return self.outage.instance
+
+    @property
+    def done(self) -> bool:
+        return self.outage.done
+
+    @property
+    def free(self) -> list[int]:
+        """The crews that can take an order."""
+        return [number for number, crew in enumerate(self.crews) if crew.task == "free"]
+
+    @cached_property
+    def claimed(self) -> frozenset[int]:
+        """The nodes that a crew is driving to or working at."""
+        return frozenset(crew.place for crew in self.crews if crew.task in ("driving", "repairing"))
+
+    @property
+    def under_repair(self) -> frozenset[int]:
+        return frozenset(crew.place for crew in self.crews if crew.task == "repairing")
+
+    @property
+    def stops(self) -> Ints:
+        """Where a free crew may go: the dark nodes neither cleared nor claimed, in depth-first order."""
+        stops = self.outage.stops
+        unclaimed = np.ones(len(self.instance), dtype=np.bool_)
+        unclaimed[list(self.claimed)] = False
+        open_stops: Ints = stops[unclaimed[stops]]
+        return open_stops
+
+    def seen_by(self, crew: int) -> State:
+        """The outage from this crew's place, as a policy for one crew takes it."""
+        outage = self.outage
+        return State(outage.instance, self.crews[crew].place, outage.known_faults, outage.visited)
