@@ -18,8 +18,9 @@ def kernel(function: Function | None = None, /, **options: Any) -> Any:
     """`numba.njit` without the GIL, cached where a folder is writable. Takes numba's options."""
 
     def compile_lazily(function: Function) -> Function:
-        compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
-        compiled._cache = KernelCache(function, options)
+        settings = {"nogil": True, "error_model": "numpy", **options}
+        compiled = numba.njit(**settings)(function)
+        compiled._cache = KernelCache(function, settings)
         return cast(Function, compiled)
 
     return compile_lazily if function is None else compile_lazily(function)

@@ -17,6 +17,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import llvmlite
 import numba
 import numpy as np
 from numba.core.caching import NullCache
@@ -24,7 +25,7 @@ from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
 _PACKAGE = Path(__file__).parent.parent
-_IMPORT = re.compile(rb"^from trnrp\.([\w.]+) import", re.MULTILINE)
+_IMPORT = re.compile(rb"^(?:from|import) trnrp\b\.?([\w.]*)(?: import (\([^)]*|.*))?", re.MULTILINE)
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
@@ -39,9 +40,9 @@ class KernelCache(NullCache):  # type: ignore[misc]
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
         for path in self._paths(signature, context.codegen()):
-            with suppress(OSError):
+            with suppress(Exception):  # unreadable, or it names a class that this process cannot import
                 stored = path.read_bytes()
-                if hashlib.sha256(code := stored[_CHECKSUM_BYTES:]).digest() == stored[:_CHECKSUM_BYTES]:
+                if _checksum(path, code := stored[_CHECKSUM_BYTES:]) == stored[:_CHECKSUM_BYTES]:
                     return CompileResult._rebuild(context, *pickle.loads(code))
         return None
 
@@ -53,10 +54,12 @@ class KernelCache(NullCache):  # type: ignore[misc]
             draft = path.with_suffix(f".{secrets.token_hex(4)}.tmp")
             try:
                 path.parent.mkdir(parents=True, exist_ok=True)
-                draft.write_bytes(hashlib.sha256(code).digest() + code)
+                draft.write_bytes(_checksum(path, code) + code)
                 draft.replace(path)
                 return
             except OSError:
+                continue
+            finally:
                 with suppress(OSError):
                     draft.unlink()
 
@@ -70,8 +73,10 @@ class KernelCache(NullCache):  # type: ignore[misc]
             dumps([cell.cell_contents for cell in function.__closure__ or ()]),
             self._options,
             str(signature),
+            [getattr(argument, "fields", None) for argument in signature],  # of named tuples
             codegen.magic_tuple(),  # the CPU and its features
-            (numba.__version__, np.__version__, sys.implementation.cache_tag, numba.config.BOUNDSCHECK),
+            (numba.__version__, llvmlite.__version__, np.__version__, sys.implementation.cache_tag),
+            (numba.config.BOUNDSCHECK, int(numba.config.OPT)),
         )
         name = f"{function.__name__}-{hashlib.sha256(repr(decisive).encode()).hexdigest()[:24]}.kernel"
         for root in _roots():
@@ -86,9 +91,18 @@ def source_hash(module: Path, package: Path = _PACKAGE) -> str:
         path = waiting.pop()
         if path not in sources and path.is_file():
             sources[path] = path.read_bytes()
-            for name in _IMPORT.findall(sources[path]):
-                waiting.append(package.joinpath(*name.decode().split(".")).with_suffix(".py"))
+            for dotted, names in _IMPORT.findall(sources[path]):
+                imported = package.joinpath(*dotted.decode().split("."))
+                if imported.is_dir():  # the names are modules
+                    waiting += [imported / f"{name.decode()}.py" for name in re.findall(rb"\w+", names)]
+                else:
+                    waiting.append(imported.with_suffix(".py"))
     return hashlib.sha256(b"".join(sources.values())).hexdigest()[:16]
+
+
+def _checksum(path: Path, code: bytes) -> bytes:
+    """It covers the name too, so that one kernel's file cannot stand in for another's."""
+    return hashlib.sha256(path.name.encode() + code).digest()
 
 
 @functools.cache

@@ -3,18 +3,14 @@
 import math
 import time
 from collections.abc import Callable
-from pathlib import Path
+
+from trnrp.runtime.memory import free_memory
 
 Progress = Callable[[float], None]
 """Called now and then with the share of the work that is done, from 0 to 1."""
 
 StageProgress = Callable[[str, float], None]
 """The same for work in several stages: called with the name of a stage and the share of it that is done."""
-
-_CGROUP_FILES = [
-    ("memory.max", "memory.current", "memory.stat"),
-    ("memory/memory.limit_in_bytes", "memory/memory.usage_in_bytes", "memory/memory.stat"),
-]
 
 
 def no_progress(*report: object) -> None:
@@ -46,18 +42,8 @@ class Deadline:
 
 
 def available_memory() -> int:
-    """Bytes that new work may use: nine tenths of what is free, within a container's limit."""
-    import psutil
-
-    free = int(psutil.virtual_memory().available)
-    for names in _CGROUP_FILES:
-        try:
-            limit, used, detail = (Path("/sys/fs/cgroup", name).read_text() for name in names)
-            reclaimable = dict(line.split() for line in detail.splitlines()).get("inactive_file", "0")
-            free = min(free, int(limit) - int(used) + int(reclaimable))
-        except (OSError, ValueError):
-            continue
-    return int(0.9 * free)
+    """Bytes that new work may use: nine tenths of what is free, within every limit on this process."""
+    return int(0.9 * free_memory())
 
 
 def describe_bytes(count: int) -> str:
