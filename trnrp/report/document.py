@@ -18,19 +18,21 @@ from trnrp.model.instance import Instance
 from trnrp.model.scenario import Scenario
 from trnrp.report import palette
 from trnrp.report.curves import Curve
-from trnrp.report.layout import layout_of
-from trnrp.report.replay import Frame
+from trnrp.report.layout import Layout, layout_of
+from trnrp.report.replay import Track
 from trnrp.report.terminal import printable
 from trnrp.report.wording import weight_heading, with_unit
 from trnrp.runtime.files import PathLike, write_text
+from trnrp.study.figures import Figure
 
-_SCRIPTS = ("chart.js", "map.js", "replay.js", "page.js")
+MAP_SCRIPTS = ("dom.js", "glyphs.js", "viewport.js", "labels.js", "crews.js", "map.js")
+_SCRIPTS = (*MAP_SCRIPTS, "chart.js", "timeline.js", "replay.js", "fleet_replay.js", "page.js")
 
 Cell = str | tuple[str, str]
 """Text, or a figure and its small print."""
 
 
-class Table(NamedTuple):
+class HtmlTable(NamedTuple):
     title: str
     headers: Sequence[str]
     rows: Sequence[Sequence[Cell]]
@@ -40,7 +42,13 @@ class Table(NamedTuple):
 class ReplayedStorm(NamedTuple):
     name: str
     faults: Scenario
-    tracks: Mapping[str, Sequence[Frame]]  # by policy
+    tracks: Mapping[str, Track]  # by policy
+
+
+class CrewCharts(NamedTuple):
+    counts: Sequence[int]
+    charts: Mapping[str, Mapping[str, Sequence[Figure]]]  # by heading and by policy, a figure for each count
+    caption: str
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,12 +60,13 @@ class Article:
     verdict: Sequence[str]  # a headline, then the detail
     alarm: bool = False
     tiles: Sequence[tuple[str, str]] = ()
-    tables: Sequence[Table] = ()
+    tables: Sequence[HtmlTable] = ()
+    by_crews: CrewCharts | None = None
     curves: Sequence[Curve] = ()
     curves_caption: str = ""
     storms: Sequence[ReplayedStorm] = ()
     replay_caption: str = ""
-    appendix: Sequence[Table] = ()  # after the replay
+    appendix: Sequence[HtmlTable] = ()  # after the replay
     recorded: int | None = None  # for a live outage, how many of the replay's steps really happened
 
 
@@ -81,6 +90,25 @@ def escape(text: str) -> str:
     return html.escape(printable(text))
 
 
+def map_data(instance: Instance, layout: Layout) -> dict[str, Any]:
+    """The network as map.js takes it."""
+    return {
+        "ids": [printable(name) for name in instance.ids],
+        "parent": instance.parent.tolist(),
+        "order": instance.tree.order.tolist(),
+        "customers": instance.customers.tolist(),
+        "x": layout.points[:, 0].round(6).tolist(),
+        "y": layout.points[:, 1].round(6).tolist(),
+        "weight": weight_heading(instance.units),
+        "colours": {
+            "served": palette.SERVED,
+            "dark": palette.DARK,
+            "fault": palette.FAULT,
+            "route": palette.ROUTE,
+        },
+    }
+
+
 def _article(article: Article) -> str:
     verdict = "".join(f"<p>{escape(line)}</p>" for line in article.verdict)
     tiles = "".join(
@@ -101,7 +129,7 @@ def _article(article: Article) -> str:
     return "\n".join(parts)
 
 
-def _table(table: Table) -> str:
+def _table(table: HtmlTable) -> str:
     head = "".join(f'<th scope="col">{escape(header)}</th>' for header in table.headers)
     body = "\n".join(
         f'<tr><th scope="row">{_cell(first)}</th>{"".join(f"<td>{_cell(cell)}</td>" for cell in rest)}</tr>'
@@ -122,6 +150,7 @@ def _data(article: Article) -> dict[str, Any]:
     instance, units = article.instance, article.instance.units
     layout, weight = layout_of(instance), weight_heading(units)
     names = [*(curve.name for curve in article.curves), *(name for s in article.storms for name in s.tracks)]
+    names[:0] = next(iter(article.by_crews.charts.values())) if article.by_crews else ()
     styles = {name: palette.series_style(at)._asdict() for at, name in enumerate(dict.fromkeys(names))}
     banded = next((curve for curve in article.curves if curve.storms > 1), None)  # more bands would blur
     live = article.recorded is not None
@@ -135,21 +164,8 @@ def _data(article: Article) -> dict[str, Any]:
             "costUnit": units.cost or "",
             "step": "Step" if live else "Stop",
         },
-        "network": {
-            "ids": [printable(name) for name in instance.ids],
-            "parent": instance.parent.tolist(),
-            "order": instance.tree.order.tolist(),
-            "customers": instance.customers.tolist(),
-            "x": layout.points[:, 0].round(6).tolist(),
-            "y": layout.points[:, 1].round(6).tolist(),
-            "weight": weight,
-            "colours": {
-                "served": palette.SERVED,
-                "dark": palette.DARK,
-                "fault": palette.FAULT,
-                "route": palette.ROUTE,
-            },
-        },
+        "network": map_data(instance, layout),
+        "byCrews": article.by_crews and _crew_charts(article.by_crews, styles),
         "curves": [
             _curve(curve, curve is banded) | {"style": styles[curve.name]} for curve in article.curves
         ],
@@ -160,8 +176,8 @@ def _data(article: Article) -> dict[str, Any]:
                 "name": storm.name,
                 "faults": sorted(storm.faults),
                 "tracks": [
-                    {"name": name, "style": styles[name], "frames": [frame._asdict() for frame in frames]}
-                    for name, frames in storm.tracks.items()
+                    {"name": name, "style": styles[name], **_track(track)}
+                    for name, track in storm.tracks.items()
                 ],
             }
             for storm in article.storms
@@ -175,3 +191,21 @@ def _curve(curve: Curve, banded: bool) -> dict[str, Any]:
     shares = {"y": curve.mean} | ({"low": curve.low, "high": curve.high} if banded else {})
     rounded = {key: values.round(2).tolist() for key, values in shares.items()}
     return {"name": curve.name, "x": curve.times.tolist(), **rounded}
+
+
+def _track(track: Track) -> dict[str, Any]:
+    crews = track.crews and [crew._replace(name=printable(crew.name))._asdict() for crew in track.crews]
+    return {"frames": [frame._asdict() for frame in track.frames], "crews": crews}
+
+
+def _crew_charts(by_crews: CrewCharts, styles: Mapping[str, Any]) -> dict[str, Any]:
+    def line(name: str, figures: Sequence[Figure]) -> dict[str, Any]:
+        low, high = zip(*(figure.ci95 or (figure.value,) * 2 for figure in figures), strict=True)
+        values = {"y": [figure.value for figure in figures], "low": [max(0, v) for v in low], "high": high}
+        return {"name": name, "style": styles[name], "x": by_crews.counts, **values}
+
+    charts = [
+        {"label": label, "series": [line(*policy) for policy in figures.items()]}
+        for label, figures in by_crews.charts.items()
+    ]
+    return {"charts": charts, "caption": by_crews.caption}

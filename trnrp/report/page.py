@@ -7,9 +7,9 @@ from trnrp.certification.certificate import Certificate
 from trnrp.model.state import State
 from trnrp.report.certificate import audit_rows, unsampled_labels
 from trnrp.report.curves import evaluation_curves
-from trnrp.report.document import Article, Cell, ReplayedStorm, Table, write_page
+from trnrp.report.document import Article, Cell, HtmlTable, ReplayedStorm, write_page
 from trnrp.report.numbers import amount, interval, percent, percent_interval
-from trnrp.report.replay import run_frames
+from trnrp.report.replay import Track, run_frames
 from trnrp.report.wording import counted, outage_facts, with_unit
 from trnrp.runtime.files import PathLike
 from trnrp.study.evaluate import Evaluation, Performance
@@ -22,7 +22,7 @@ _STORMS = {"A typical storm": 0.5, "A light storm": 0.1, "A heavy storm": 0.9}
 def write_evaluation_report(evaluation: Evaluation, path: PathLike) -> None:
     ranked = sorted(evaluation.policies, key=lambda policy: policy.cost.value)
     best, units = ranked[0], evaluation.instance.units
-    costs = Table(
+    costs = HtmlTable(
         "Cost",
         ["Policy", with_unit("Cost", units.cost), f"Gap to {best.name}"],
         [[p.name, _figure(p.cost), "–" if p is best else _gap(p.gap_percent)] for p in ranked],
@@ -39,7 +39,7 @@ def write_certificate_report(certificates: Sequence[Certificate], path: PathLike
 def _article(evaluation: Evaluation, ranked: Sequence[Performance], verdict: Sequence[str]) -> Article:
     """What the two pages share: the reliability indices, the curves and the replay."""
     units, count = evaluation.instance.units, len(evaluation.scenarios)
-    indices = Table(
+    indices = HtmlTable(
         "Reliability",
         ["Policy", *(with_unit(name, units.time) for name in ("SAIDI", "CAIDI", "Time to restore 90%"))],
         [[p.name, *map(_figure, (p.saidi, p.caidi, p.time_to_90_percent))] for p in ranked],
@@ -72,7 +72,7 @@ def _storms(evaluation: Evaluation, ranked: Sequence[Performance]) -> list[Repla
         if storms and frames > _MOST_FRAMES:
             break
         faults = evaluation.scenarios[number]
-        tracks = {policy.name: run_frames(evaluation.run(policy, number)) for policy in ranked}
+        tracks = {policy.name: Track(run_frames(evaluation.run(policy, number))) for policy in ranked}
         storms.append(ReplayedStorm(f"{name}: {counted(len(faults), 'faults')}", faults, tracks))
     return storms
 
@@ -104,7 +104,7 @@ def _certificate_article(certificate: Certificate) -> Article:
     rows: list[list[Cell]] = [["Hindsight bound", (amount(bound.value), interval(bound, bound_is)), "–"]]
     rows += [] if optimum is None else [["Optimum", _figure(Figure(optimum)), "–"]]
     rows += [[policy.name, _figure(policy.cost), _gap(policy.gap_percent, gap_is)] for policy in verdicts]
-    costs = Table(
+    costs = HtmlTable(
         "Cost",
         [
             "",
@@ -116,13 +116,13 @@ def _certificate_article(certificate: Certificate) -> Article:
         f"{certificate.scenarios_solved:,} of its {certificate.scenarios_bounded:,} storms were solved to "
         "optimality. Small print gives 95% intervals.",
     )
-    pruning = Table(
+    pruning = HtmlTable(
         "Pruning rules",
         ["Rule", "Setting", "Removes", "Loses"],
         audit_rows(certificate),
         "Online losses are exact. Offline rules are tried on sampled storms.",
     )
-    checks = Table(
+    checks = HtmlTable(
         "Checks",
         ["Claim", "Result"],
         [[check.claim, "passed" if check.passed else "FAILED"] for check in certificate.checks],

@@ -19,6 +19,21 @@ class Frame(NamedTuple):
     marks: list[tuple[int, int]]  # node, and its new mark
 
 
+class CrewTrack(NamedTuple):
+    name: str
+    colour: str
+    start: int
+    ready: float
+    visits: list[tuple[int, float, float, float]]  # the stop, and when sent, arrived and finished
+
+
+class Track(NamedTuple):
+    """One storm under one policy. With `crews` the page replays it by the clock, and else stop by stop."""
+
+    frames: Sequence[Frame]
+    crews: Sequence[CrewTrack] | None = None
+
+
 def run_frames(run: Run, after: Frame | None = None) -> list[Frame]:
     """The start and each stop or, where the run carries on from a frame, the stops alone."""
     state, ids = run.start, run.start.instance.ids
@@ -33,7 +48,7 @@ def run_frames(run: Run, after: Frame | None = None) -> list[Frame]:
                 crew=visit.stop,
                 time=time,
                 dark=visit.state.customers_dark,
-                cost=last.cost + (time - last.time) * last.dark,
+                cost=last.cost + (time - last.time) * state.weight_dark,
                 event=_event(ids[visit.stop], visit.faulty, visit.stop in state.known_faults, len(found)),
                 marks=[(visit.stop, REPAIRED if visit.faulty else SOUND), *((node, FAULT) for node in found)],
             )

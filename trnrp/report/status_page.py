@@ -6,8 +6,8 @@ from trnrp.model.simulator import follow_route, simulate
 from trnrp.model.state import State
 from trnrp.report.curves import restoration_curves
 from trnrp.report.dispatch import area_headers, area_rows, forecast_basis, status_verdict
-from trnrp.report.document import Article, ReplayedStorm, Table, write_page
-from trnrp.report.replay import journal_frames, run_frames
+from trnrp.report.document import Article, HtmlTable, ReplayedStorm, write_page
+from trnrp.report.replay import Track, journal_frames, run_frames
 from trnrp.report.wording import brief, counted, outage_facts, weight_heading, with_unit
 from trnrp.runtime.files import PathLike
 
@@ -17,7 +17,7 @@ def write_status_report(status: Status, path: PathLike) -> None:
     instance, units = belief.instance, belief.instance.units
     past = journal_frames(instance, status._reports)
     storm, curves, caption = (
-        ReplayedStorm("", frozenset(), {"recorded": past}),
+        ReplayedStorm("", frozenset(), {"recorded": Track(past)}),
         [],
         "The journal, entry by entry.",
     )
@@ -28,8 +28,10 @@ def write_status_report(status: Status, path: PathLike) -> None:
             other.name: simulate(other, belief.state, sample.scenario),
         }
         tracks = {
-            name: past
-            + [frame._replace(event=f"Simulated: {frame.event}") for frame in run_frames(run, past[-1])]
+            name: Track(
+                past
+                + [frame._replace(event=f"Simulated: {frame.event}") for frame in run_frames(run, past[-1])]
+            )
             for name, run in futures.items()
         }
         storm, curves = ReplayedStorm("", sample.scenario, tracks), restoration_curves({under: sample.steps})
@@ -47,7 +49,9 @@ def write_status_report(status: Status, path: PathLike) -> None:
             (with_unit("Cost so far", units.cost), brief(status.cost_so_far)),
             ("Next stop", status.next_stop or "–"),
         ],
-        tables=[Table("Restoration times", area_headers(units), area_rows(status), forecast_basis(status))],
+        tables=[
+            HtmlTable("Restoration times", area_headers(units), area_rows(status), forecast_basis(status))
+        ],
         curves=curves,
         curves_caption=f"Of those dark now: the mean over {counted(status.scenarios, 'simulated storms')}.",
         storms=[storm],

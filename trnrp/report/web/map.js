@@ -1,212 +1,171 @@
-// The network on a canvas. Both panels share one view, so they pan and zoom together.
+// The network and its crews on a canvas, for the report page and the console.
 
 const [UNMARKED, FAULT, REPAIRED, SOUND] = [0, 1, 2, 3]; // as in replay.py
 const LEGS_IN_FULL = 4;
+const MOST_NAMES = 130; // with more nodes in sight, only faults are named
 
-/** Each status has a shape as well as a colour. `r` is a radius in pixels. */
-function glyphs(colours) {
-  const paint = (pen, fill, edge, width) => {
-    Object.assign(pen, { fillStyle: fill, strokeStyle: edge, lineWidth: width });
-    pen.fill();
-    if (width) pen.stroke();
-  };
-  const disc = (scale, fill, edge, width) => (pen, x, y, r) => {
-    pen.beginPath();
-    pen.arc(x, y, r * scale, 0, 2 * Math.PI);
-    paint(pen, fill, edge, width * Math.min(1, r / 4));
-  };
-  const polygon = (corners, fill, edge, width) => (pen, x, y, r) => {
-    pen.beginPath();
-    for (const [across, down] of corners) pen.lineTo(x + across * r, y + down * r);
-    pen.closePath();
-    paint(pen, fill, edge, width * Math.min(1, r / 4));
-  };
-  const square = [[-0.9, -0.9], [0.9, -0.9], [0.9, 0.9], [-0.9, 0.9]];
-  const triangle = [[0, -1.6], [1.5, 1.1], [-1.5, 1.1]];
-  const house = [[0, -1.4], [1.2, -0.2], [1.2, 1.1], [-1.2, 1.1], [-1.2, -0.2]];
-  return {
-    served: { label: "Has service", draw: disc(0.7, colours.served, "#fff", 0) },
-    hidden: { label: "Dark, state unknown", draw: disc(0.8, "#fff", colours.dark, 1.5) },
-    sound: { label: "Inspected, no fault", draw: polygon(square, "#fff", colours.route, 1.7) },
-    repaired: { label: "Repaired", draw: polygon(square, colours.route, "#fff", 1) },
-    unfound: { label: "Fault not yet found", draw: polygon(triangle, "#fff", colours.fault, 1.5) },
-    fault: { label: "Known fault", draw: polygon(triangle, colours.fault, "#fff", 1) },
-    depot: { label: "Depot", draw: polygon(house, colours.dark, "#fff", 1) },
-    crew: { label: "Crew", draw: disc(1.75, "#0072b21f", colours.route, 2.2) },
-  };
-}
-
-class NetworkMap {
+/**
+ * What is drawn is a scene:
+ *   marks   one of the four marks for each node
+ *   faults  the set of true faults, if those not yet found are to show
+ *   trails  [{colour, places}], the ways that crews have come
+ *   ring    the place of a lone crew, which needs no name
+ *   crews   as `CrewLayer` takes them
+ *   notes   a Map from a node to words that follow its name
+ *   chosen  a node to highlight, with all that it feeds
+ */
+class NetworkMap extends Viewport {
   constructor(canvas, tip, network, view, changed) {
-    Object.assign(this, { canvas, tip, network, view, changed });
+    super(canvas, network, view, changed);
+    this.tip = tip;
     this.glyphs = glyphs(network.colours);
-    this.width = network.x.reduce((a, b) => Math.max(a, b));
-    this.height = network.y.reduce((a, b) => Math.max(a, b));
-    canvas.addEventListener("pointerdown", (event) => canvas.setPointerCapture(event.pointerId));
-    canvas.addEventListener("pointermove", (event) => (event.buttons ? this.pan(event) : this.point(event)));
+    this.font = getComputedStyle(canvas).fontFamily;
     canvas.addEventListener("pointerleave", () => (tip.hidden = true));
-    canvas.addEventListener("dblclick", (event) => this.zoom(2, event.offsetX, event.offsetY));
-    canvas.addEventListener("wheel", (event) => this.wheel(event), { passive: false });
   }
 
-  get scale() {
-    const room = (pixels, extent) => (pixels - 64) / Math.max(extent, 1e-3);
-    const { clientWidth, clientHeight } = this.canvas;
-    return this.view.zoom * Math.min(room(clientWidth, this.width), room(clientHeight, this.height));
+  nodeAt(x, y) {
+    return this.scene ? this.nearest(x, y, 14, (node) => (this.status[node] === "fault" ? 5 : 0)) : -1;
   }
 
-  wheel(event) {
-    if (event.deltaY > 0 && this.view.zoom === 1) return; // nothing to zoom out of, so let the page scroll
-    event.preventDefault();
-    this.zoom(event.deltaY < 0 ? 1.25 : 0.8, event.offsetX, event.offsetY);
-  }
-
-  /** Keeps the point at (x, y) where it is. */
-  zoom(factor, x = this.canvas.clientWidth / 2, y = this.canvas.clientHeight / 2) {
-    const { view, canvas, scale } = this;
-    view.zoom = Math.min(5000, Math.max(1, view.zoom * factor));
-    view.x += (x - canvas.clientWidth / 2) * (1 / scale - 1 / this.scale);
-    view.y -= (y - canvas.clientHeight / 2) * (1 / scale - 1 / this.scale);
-    if (view.zoom === 1) view.x = view.y = 0;
-    this.changed();
-  }
-
-  pan(event) {
-    this.view.x -= event.movementX / this.scale;
-    this.view.y += event.movementY / this.scale;
-    this.changed();
-  }
-
-  point({ offsetX, offsetY }) {
-    const { ids, customers } = this.network;
-    let [nearest, least] = [-1, 14];
-    for (let node = 0; node < ids.length; node++) {
-      const distance = Math.hypot(this.x[node] - offsetX, this.y[node] - offsetY);
-      if (distance < least) [nearest, least] = [node, distance];
-    }
+  hover(x, y) {
+    const node = this.nodeAt(x, y);
     this.tip.hidden = true;
-    if (nearest < 0) return;
-    const status = this.status[nearest];
-    const stillDark = this.dark[nearest] && (status === "repaired" || status === "sound") ? ", still dark" : "";
-    const load = `${this.network.weight}: ${number(customers[nearest])}`;
-    showTip(this.tip, `${ids[nearest]}\n${this.glyphs[status].label}${stillDark}\n${load}`, offsetX, offsetY);
+    if (node < 0) return;
+    const { ids, customers, weight } = this.network;
+    showTip(this.tip, `${ids[node]}\n${this.describe(node)}\n${weight}: ${number(customers[node])}`, x, y);
   }
 
-  /** Works out what the crew knew after this frame. `faults` are the storm's true ones, if they are to show. */
-  show(frames, step, faults) {
+  tap(x, y) {
+    this.hover(x, y);
+  }
+
+  describe(node) {
+    const status = this.status[node];
+    const stillDark = this.dark[node] && (status === "repaired" || status === "sound");
+    return this.glyphs[status].label + (stillDark ? ", still dark" : "");
+  }
+
+  show(scene) {
     const { order, parent } = this.network;
-    const marks = new Uint8Array(order.length);
-    this.route = frames.slice(0, step + 1).map((frame) => frame.crew);
-    for (const frame of frames.slice(0, step + 1)) for (const [node, mark] of frame.marks) marks[node] = mark;
+    const { marks, faults, chosen } = (this.scene = scene);
+    const marked = { [FAULT]: "fault", [REPAIRED]: "repaired", [SOUND]: "sound" };
     this.dark = new Uint8Array(order.length);
+    this.lit = new Uint8Array(order.length);
     this.status = new Array(order.length);
     for (const node of order) {
       const dark = (this.dark[node] = marks[node] === FAULT || this.dark[parent[node]] === 1);
-      const unmarked = dark ? (faults.has(node) ? "unfound" : "hidden") : "served";
-      this.status[node] = { [FAULT]: "fault", [REPAIRED]: "repaired", [SOUND]: "sound" }[marks[node]] ?? unmarked;
+      this.lit[node] = node === chosen || this.lit[parent[node]] === 1;
+      this.status[node] = marked[marks[node]] ?? (dark ? (faults?.has(node) ? "unfound" : "hidden") : "served");
     }
     this.draw();
   }
 
   draw() {
-    const { canvas, network, view, scale } = this;
-    const [width, height] = [canvas.clientWidth, canvas.clientHeight];
-    canvas.width = width * devicePixelRatio;
-    canvas.height = height * devicePixelRatio;
-    const pen = canvas.getContext("2d");
-    pen.scale(devicePixelRatio, devicePixelRatio);
+    if (!this.scene) return;
+    const { network, scene } = this;
+    const pen = this.begin();
     pen.lineJoin = pen.lineCap = "round";
     this.tip.hidden = true;
-    this.x = network.x.map((x) => width / 2 + (x - this.width / 2 - view.x) * scale);
-    this.y = network.y.map((y) => height / 2 - (y - this.height / 2 - view.y) * scale);
-    const seen = network.order.filter(
-      (node) => this.x[node] > -9 && this.x[node] < width + 9 && this.y[node] > -9 && this.y[node] < height + 9,
-    );
+    const seen = network.order.filter((node) => this.inSight(node));
     const radius = Math.min(5.5, 45 / Math.sqrt(seen.length + 1));
-    this.drawLines(pen, radius);
-    this.drawRoute(pen, radius);
+    const crews = new CrewLayer(this, pen, scene.crews ?? []);
+    const labels = new Labels(this, pen);
+    if (scene.chosen >= 0) this.drawChosen(pen);
+    crews.drawPatrols();
+    const width = Math.max(0.9, radius * 0.36);
+    this.drawLines(pen, (node) => !this.dark[node], network.colours.served, width * (network.bold ?? 1));
+    this.drawLines(pen, (node) => this.dark[node], network.colours.dark, width * (network.bold ?? 1));
+    for (const trail of scene.trails ?? []) this.drawTrail(pen, trail, radius);
+    crews.drawTrips();
     this.drawNodes(pen, seen, radius);
-    if (seen.length <= 130) this.drawNames(pen, seen, radius);
-  }
-
-  drawLines(pen, radius) {
-    const { order, parent, colours } = this.network;
-    for (const dark of [0, 1]) {
-      pen.beginPath();
-      for (const node of order) {
-        if (parent[node] < 0 || this.dark[node] !== dark) continue;
-        pen.moveTo(this.x[parent[node]], this.y[parent[node]]);
-        pen.lineTo(this.x[node], this.y[node]);
-      }
-      pen.strokeStyle = dark ? colours.dark : colours.served;
-      pen.lineWidth = Math.max(0.9, radius * 0.36);
-      pen.stroke();
+    const faults = seen.filter((node) => this.status[node] === "fault").slice(0, MOST_NAMES);
+    const few = seen.length <= MOST_NAMES;
+    for (const node of [...(few ? seen : faults), network.ids.length]) labels.keepClear(node, few ? radius : 6);
+    this.badges = crews.drawBadges(labels);
+    const named = new Set([...(scene.chosen >= 0 ? [scene.chosen] : []), ...(few || scene.notes ? faults : [])]);
+    for (const node of few ? seen : []) named.add(node);
+    for (const node of named) {
+      if (!crews.named.has(node)) labels.name(node, Math.max(radius, 3) + (node === scene.ring ? 6 : 4), scene.notes?.get(node));
     }
   }
 
-  /** Legs bow a little, so that they stay apart from the lines that they follow. Older ones fade. */
-  drawRoute(pen, radius) {
-    const { x, y, route } = this;
-    pen.strokeStyle = this.network.colours.route;
-    for (let leg = 1; leg < route.length; leg++) {
-      const [from, to] = [route[leg - 1], route[leg]];
-      const [across, down] = [x[to] - x[from], y[to] - y[from]];
-      const recent = leg >= route.length - LEGS_IN_FULL;
-      pen.globalAlpha = recent ? 0.9 : Math.max(0.12, Math.min(0.45, 4 / Math.sqrt(route.length)));
+  /** Strokes the line into each node that passes the test. Long paths are slow to stroke, so they are cut up. */
+  drawLines(pen, test, colour, width) {
+    const { order, parent } = this.network;
+    const { x, y, size: [right, bottom] } = this;
+    Object.assign(pen, { strokeStyle: colour, lineWidth: width });
+    pen.beginPath();
+    let [last, count] = [-1, 0];
+    for (const node of order) {
+      const above = parent[node];
+      if (above < 0 || !test(node)) continue;
+      if ((x[node] < 0 && x[above] < 0) || (x[node] > right && x[above] > right)) continue;
+      if ((y[node] < 0 && y[above] < 0) || (y[node] > bottom && y[above] > bottom)) continue;
+      if (above !== last && count > 100) {
+        pen.stroke();
+        pen.beginPath();
+        count = 0;
+      }
+      if (above !== last) pen.moveTo(x[above], y[above]);
+      pen.lineTo(x[node], y[node]);
+      [last, count] = [node, count + 1];
+    }
+    pen.stroke();
+  }
+
+  drawChosen(pen) {
+    const { chosen } = this.scene;
+    this.drawLines(pen, (node) => this.lit[node] && node !== chosen, "#ffe9a3", 9);
+    pen.beginPath();
+    pen.arc(this.x[chosen], this.y[chosen], 14, 0, 2 * Math.PI);
+    pen.fillStyle = "#ffd95e";
+    pen.fill();
+  }
+
+  /** Older legs fade. */
+  drawTrail(pen, { colour, places, inFull = LEGS_IN_FULL }, radius) {
+    pen.strokeStyle = colour;
+    for (let leg = 1; leg < places.length; leg++) {
+      const recent = leg >= places.length - inFull;
+      pen.globalAlpha = recent ? 0.9 : Math.max(0.12, Math.min(0.45, 4 / Math.sqrt(places.length)));
       pen.lineWidth = recent ? 1.8 : Math.max(0.9, radius / 4);
-      pen.beginPath();
-      pen.moveTo(x[from], y[from]);
-      pen.quadraticCurveTo(x[from] + across / 2 + down / 7, y[from] + down / 2 - across / 7, x[to], y[to]);
-      pen.stroke();
+      this.strokeLeg(pen, places[leg - 1], places[leg]);
     }
     pen.globalAlpha = 1;
+  }
+
+  /** A leg bows a little, so that it stays apart from the lines that it follows. */
+  bend(from, to) {
+    const { x, y } = this;
+    const [across, down] = [x[to] - x[from], y[to] - y[from]];
+    return [x[from] + across / 2 + down / 7, y[from] + down / 2 - across / 7];
+  }
+
+  strokeLeg(pen, from, to) {
+    pen.beginPath();
+    pen.moveTo(this.x[from], this.y[from]);
+    pen.quadraticCurveTo(...this.bend(from, to), this.x[to], this.y[to]);
+    pen.stroke();
+  }
+
+  /** The pixel at this share of a leg. */
+  along(from, to, share) {
+    const bend = this.bend(from, to);
+    const blend = (ends, axis) => (1 - share) ** 2 * ends[from] + 2 * share * (1 - share) * bend[axis] + share ** 2 * ends[to];
+    return [blend(this.x, 0), blend(this.y, 1)];
   }
 
   drawNodes(pen, seen, radius) {
     const groups = Object.fromEntries(Object.keys(this.glyphs).map((status) => [status, []]));
     for (const node of seen) groups[this.status[node]].push(node);
     groups.depot.push(this.network.ids.length);
-    groups.crew.push(this.route.at(-1));
+    if (this.scene.ring >= 0) groups.crew.push(this.scene.ring);
     for (const [status, nodes] of Object.entries(groups)) {
       const plain = status === "served" || status === "hidden";
       if (plain && radius < 1.6) continue; // at this density the lines say it better
-      const size = plain ? radius : Math.max(radius, Math.min(5, 1.2 + 20 / Math.sqrt(nodes.length)));
+      const least = Math.min(5, 1.2 + 20 / Math.sqrt(nodes.length)) * (status === "sound" ? 0.6 : 1);
+      const size = (plain ? radius : Math.max(radius, least)) * (status === "fault" ? (this.network.bold ?? 1) : 1);
       for (const node of nodes) this.glyphs[status].draw(pen, this.x[node], this.y[node], size);
     }
-  }
-
-  /** Each name takes the side with the most room, known faults first. One that has no room is left out. */
-  drawNames(pen, seen, radius) {
-    const { x, y, network } = this;
-    Object.assign(pen, { font: `11px ${getComputedStyle(this.canvas).fontFamily}`, lineWidth: 3 });
-    Object.assign(pen, { textAlign: "center", textBaseline: "middle" });
-    Object.assign(pen, { strokeStyle: "#fbfcfd", fillStyle: network.colours.dark });
-    // A box is its centre, half its width and half its height.
-    const taken = [...seen, network.ids.length].map((node) => [x[node], y[node], radius, radius]);
-    const gap = ([a, b, c, d], [e, f, g, h]) => Math.max(Math.abs(a - e) - c - g, Math.abs(b - f) - d - h);
-    const room = (box) => taken.reduce((least, other) => Math.min(least, gap(box, other)), 3.5);
-    const urgent = (node) => Number(this.status[node] === "fault");
-    for (const node of [...seen].sort((a, b) => urgent(b) - urgent(a))) {
-      const id = network.ids[node];
-      const name = id.length > 24 ? `${id.slice(0, 23)}…` : id;
-      const half = pen.measureText(name).width / 2;
-      const clear = radius + (node === this.route.at(-1) ? 6 : 4);
-      const place = ([across, down]) => [x[node] + across * (clear + half), y[node] + down * (clear + 5), half, 5];
-      const box = this.sidesOf(node).map(place).reduce((best, next) => (room(next) > room(best) ? next : best));
-      if (room(box) < 1) continue;
-      taken.push(box);
-      pen.strokeText(name, box[0], box[1]);
-      pen.fillText(name, box[0], box[1]);
-    }
-  }
-
-  /** The eight sides of a node, those that no line leaves by first. */
-  sidesOf(node) {
-    const { parent, order } = this.network;
-    const linked = order.filter((other) => parent[other] === node || parent[node] === other);
-    const bearings = linked.map((other) => Math.atan2(this.y[other] - this.y[node], this.x[other] - this.x[node]));
-    const crossed = ([across, down]) => bearings.some((to) => Math.cos(to - Math.atan2(down, across)) > 0.85);
-    const sides = [[1, 0], [-1, 0], [0, -1], [0, 1], [1, -0.6], [-1, -0.6], [1, 0.6], [-1, 0.6]];
-    return sides.sort((a, b) => crossed(a) - crossed(b));
   }
 }

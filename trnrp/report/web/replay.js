@@ -32,12 +32,8 @@ class Replay {
 
   addLegend() {
     for (const [status, glyph] of Object.entries(this.panels[0].map.glyphs)) {
-      const item = this.parts.legend.appendChild(element("li"));
-      const canvas = Object.assign(element("canvas"), { width: 40, height: 40 });
-      const pen = canvas.getContext("2d");
-      pen.scale(2, 2);
-      glyph.draw(pen, 10, 10, 5);
-      item.append(canvas, glyph.label);
+      if (status === "crew" && this.storm.tracks[0].crews) continue; // several crews go by their names
+      const item = addKey(this.parts.legend, glyph);
       if (status === "unfound") this.unfoundKey = item;
     }
   }
@@ -47,8 +43,8 @@ class Replay {
     const zoom = (factor) => () => this.panels[0].map.zoom(factor);
     const actions = {
       play: () => this.play(this.timer === null),
-      back: () => this.jump(this.step - 1),
-      forward: () => this.jump(this.step + 1),
+      back: () => this.jump(this.neighbour(-1)),
+      forward: () => this.jump(this.neighbour(1)),
       in: zoom(1.6),
       out: zoom(1 / 1.6),
       fit: zoom(0),
@@ -87,21 +83,44 @@ class Replay {
     }));
     const options = { height: 190, xLabel: labels.time, yLabel: `${labels.dark} in this storm`, steps: true };
     this.markChart = drawChart(this.parts.chart, series, options);
-    this.last = this.parts.slider.max = Math.max(...series.map((line) => line.x.length - 1));
+    this.last = this.parts.slider.max = this.measure();
     this.show(this.step);
+  }
+
+  /** The slider's last position. */
+  measure() {
+    return Math.max(...this.panels.map(({ track }) => track.frames.length - 1));
+  }
+
+  neighbour(direction) {
+    return this.step + direction;
+  }
+
+  position() {
+    return `${this.data.labels.step} ${number(this.step)} of ${number(this.last)}`;
+  }
+
+  /** What a panel shows at the slider's position: a frame's number, its readings, and the crew on the map. */
+  moment({ track: { frames } }) {
+    const reached = Math.min(this.step, frames.length - 1);
+    const places = frames.slice(0, reached + 1).map((frame) => frame.crew);
+    const scene = { ring: places.at(-1), trails: [{ colour: this.data.network.colours.route, places }] };
+    return { reached, frame: frames[reached], scene };
   }
 
   show(step) {
     const { parts, data } = this;
-    this.step = parts.slider.value = Math.max(0, Math.min(this.last, step));
-    parts.position.textContent = `${data.labels.step} ${number(this.step)} of ${number(this.last)}`;
+    parts.slider.value = this.step = Math.max(0, Math.min(this.last, step));
+    parts.position.textContent = this.position();
     this.unfoundKey.hidden = !parts.truth.checked;
     const faults = new Set(parts.truth.checked ? this.storm.faults : []);
-    const reached = this.panels.map(({ track }) => Math.min(this.step, track.frames.length - 1));
+    const moments = this.panels.map((panel) => this.moment(panel));
     this.panels.forEach((panel, which) => {
-      const frame = panel.track.frames[reached[which]];
-      panel.map.show(panel.track.frames, reached[which], faults);
-      panel.event.textContent = reached[which] < this.step ? "Done: all have service." : frame.event;
+      const { reached, frame, scene, over = reached < this.step } = moments[which];
+      const marks = new Uint8Array(data.network.ids.length);
+      for (const past of panel.track.frames.slice(0, reached + 1)) for (const [node, mark] of past.marks) marks[node] = mark;
+      panel.map.show({ marks, faults, ...scene });
+      panel.event.textContent = over ? "Done: all have service." : frame.event;
       panel.canvas.setAttribute("aria-label", `Map under ${panel.track.name}. ${frame.event}`);
       const readings = ["time", "dark", "cost"].map((key) => {
         const reading = element("div");
@@ -110,7 +129,7 @@ class Replay {
       });
       panel.readings.replaceChildren(...readings);
     });
-    this.markChart(reached);
+    this.markChart(moments.map(({ reached }) => reached));
   }
 
   jump(step) {
@@ -124,11 +143,15 @@ class Replay {
     this.parts.play.textContent = on ? "Pause" : "Play";
     if (!on) return;
     if (this.step === this.last) this.show(0);
-    const stride = Math.ceil(this.last / 400);
+    const [stride, milliseconds] = this.pace();
     const advance = () => {
       this.show(this.step + stride);
       if (this.step === this.last) this.play(false);
     };
-    this.timer = setInterval(advance, Math.max(60, Math.min(800, 20000 / this.last)));
+    this.timer = setInterval(advance, milliseconds);
+  }
+
+  pace() {
+    return [Math.ceil(this.last / 400), Math.max(60, Math.min(800, 20000 / this.last))];
   }
 }

@@ -1,0 +1,82 @@
+// Crews on the map: where each is, where it is going, and where it is advised to go.
+
+const MOST_BADGES = 40; // more crews than this in sight are dots alone
+
+/**
+ * A crew is {name, colour, place}, and may have:
+ *   stops    the places that it was sent to, of which it has driven `share` of the way to the first
+ *   working  true while it repairs
+ *   advised  the stops of an order that it has not been given yet
+ *   label, advisedLabel  words for the end of its trip, and for the advice
+ *   alert    true to ring its name in the colour of a fault
+ */
+class CrewLayer {
+  constructor(map, pen, crews) {
+    Object.assign(this, { map, pen, crews, named: new Set() });
+  }
+
+  /** A wide band under the lines that a crew is to inspect. */
+  drawPatrols() {
+    const { pen, map } = this;
+    for (const crew of this.crews) {
+      for (const [stops, opacity] of [[crew.stops, 0.38], [crew.advised, 0.2]]) {
+        if (!(stops?.length > 1)) continue;
+        Object.assign(pen, { strokeStyle: crew.colour, lineWidth: 9, globalAlpha: opacity });
+        pen.beginPath();
+        for (const stop of stops) pen.lineTo(map.x[stop], map.y[stop]);
+        pen.stroke();
+      }
+    }
+    pen.globalAlpha = 1;
+  }
+
+  drawTrips() {
+    const { pen, map } = this;
+    for (const crew of this.crews) {
+      for (const [stops, dashes] of [[crew.stops, []], [crew.advised, [5, 6]]]) {
+        if (!stops?.length) continue;
+        Object.assign(pen, { strokeStyle: crew.colour, lineWidth: 2 });
+        pen.setLineDash(dashes);
+        map.strokeLeg(pen, crew.place, stops[0]);
+        pen.setLineDash([]);
+        this.ring([map.x[stops.at(-1)], map.y[stops.at(-1)]], crew.colour, 10, 2);
+      }
+    }
+  }
+
+  ring([x, y], colour, radius, width, fill) {
+    const { pen } = this;
+    Object.assign(pen, { strokeStyle: colour, lineWidth: width });
+    pen.beginPath();
+    pen.arc(x, y, radius, 0, 2 * Math.PI);
+    if (fill) Object.assign(pen, { fillStyle: fill }).fill();
+    pen.stroke();
+  }
+
+  /** Returns [{crew, box}], by which a click finds a crew. */
+  drawBadges(labels) {
+    const { map } = this;
+    const pixelOf = (crew) =>
+      crew.stops?.length ? map.along(crew.place, crew.stops[0], crew.share ?? 0) : [map.x[crew.place], map.y[crew.place]];
+    const inSight = ([x, y]) => x > 0 && y > 0 && x < map.size[0] && y < map.size[1];
+    const shown = this.crews.map((crew) => ({ crew, at: pixelOf(crew) })).filter(({ at }) => inSight(at));
+    for (const { crew, at } of shown) {
+      if (crew.working) this.ring(at, crew.colour, 11, 3.5);
+      else this.ring(at, "#fff", 5.5, 1.5, crew.colour);
+      labels.taken.push([...at, crew.working ? 10 : 6, crew.working ? 10 : 6]);
+    }
+    if (shown.length > MOST_BADGES) return [];
+    const badges = shown.map(({ crew, at }) => {
+      const style = { fill: crew.colour, ink: "#fff", edge: crew.alert ? map.network.colours.fault : "#fff" };
+      return { crew, box: labels.pill(shortened(crew.name, 14) + (crew.alert ? " !" : ""), at, style) };
+    });
+    for (const crew of this.crews.length > MOST_BADGES ? [] : this.crews) {
+      const [stop, words] = crew.advised?.length ? [crew.advised.at(-1), crew.advisedLabel] : [crew.stops?.at(-1), crew.label];
+      if (!words || !(stop >= 0) || !map.inSight(stop)) continue;
+      this.named.add(stop);
+      const style = { fill: "#fff", ink: crew.colour, edge: crew.colour };
+      badges.push({ crew, box: labels.pill(words, [map.x[stop], map.y[stop]], style) });
+    }
+    return badges;
+  }
+}
