@@ -1,0 +1,140 @@
+"""The best routes for several crews when the faults are known, with a bound that holds wherever it stops."""
+
+import numpy as np
+
+from trnrp.fleet.offline.annealing import Annealing, first_routes
+from trnrp.fleet.offline.problem import Problem, lay_out_problem
+from trnrp.fleet.offline.result import FleetOfflineResult
+from trnrp.fleet.offline.scheduling import least_durations, scheduling_bound
+from trnrp.model.crew import Crews
+from trnrp.model.fleet_forest import FleetForest, fault_fleet_forest
+from trnrp.model.fleet_state import FleetState
+from trnrp.model.instance import Instance
+from trnrp.model.scenario import Scenario
+from trnrp.model.travel import obeys_triangle_inequality
+from trnrp.offline.budget import Budget
+from trnrp.offline.closure import quickest_from
+from trnrp.offline.neighbours import find_nearest
+from trnrp.offline.solver import SOLVERS, solve_forest
+from trnrp.runtime.errors import InputError
+from trnrp.runtime.limits import Progress, no_progress
+
+
+def solve_fleet_offline(
+    instance: Instance,
+    crews: Crews,
+    faults: Scenario,
+    *,
+    method: str = "auto",
+    time_limit: float | None = 60.0,
+    work: float | None = None,
+    progress: Progress = no_progress,
+) -> FleetOfflineResult:
+    """Route the crews over the faults alone, with travel times as given.
+
+    Args:
+        instance: The network and its outage.
+        crews: Their number, or each one's start and ready time.
+        faults: The numbers of the faulty nodes. The top of each dark area is faulty, listed or not.
+        method: "auto", "mip" or "heuristic"; for one crew also "dp".
+        time_limit: Seconds, after which the best routes and bound so far are returned. None for no limit.
+        work: Limits "auto" and "heuristic" to about that many seconds of one core. It is counted and not
+            measured, so the result is the same on every run unless `timed_out` is set.
+        progress: Called with the share of the limits that is used up.
+
+    Returns:
+        A route of node numbers for each crew, their cost, a lower bound and whether the two meet.
+
+    Raises:
+        InputError: A crew, fault, method or limit is not valid.
+        LimitError: There are too many faults for the MIP or the DP.
+    """
+    fleet = _fleet_forest(FleetState.start(instance, crews), faults)
+    return _solve(fleet, method, Budget(work, time_limit, progress), progress, for_bound=False)
+
+
+def bound_storm(
+    start: FleetState, scenario: Scenario, *, work: float | None = None, time_limit: float | None = None
+) -> FleetOfflineResult:
+    """Bound the cost of every policy in one storm, also of those that drive by way of sound nodes.
+
+    Args:
+        start: The fleet and the outage. Crews may be busy, and the cost is counted from this moment.
+        scenario: The numbers of the faulty nodes.
+        work: About how many seconds of one core to use, counted as for `solve_fleet_offline`.
+        time_limit: Seconds on the clock, or None for no limit.
+
+    Returns:
+        The result with the quickest way between any two places. Where a travel matrix hides short cuts,
+        `cost` is that of the routes with the short cuts taken.
+
+    Raises:
+        InputError: A fault or a limit is not valid.
+    """
+    budget, fleet = Budget(work, time_limit), _fleet_forest(start, scenario)
+    instance, geometry = start.instance, fleet.forest.geometry
+    if not obeys_triangle_inequality(instance.travel):
+        matrix = np.array([quickest_from(geometry.matrix, row)[geometry.rows] for row in geometry.rows])
+        geometry = geometry._replace(matrix=matrix, rows=np.arange(len(matrix)))
+    fleet = fleet._replace(forest=fleet.forest._replace(geometry=geometry))
+    return _solve(fleet, "auto", budget, no_progress, for_bound=True)
+
+
+def _fleet_forest(start: FleetState, scenario: Scenario) -> FleetForest:
+    for stray in set(scenario).difference(start.outage.stops.tolist()):
+        raise InputError(
+            f"the faults hold {stray!r}, which is not the number of a dark node. "
+            "instance.index(id) gives a node's number."
+        )
+    return fault_fleet_forest(start, frozenset(scenario))
+
+
+def _solve(
+    fleet: FleetForest, method: str, budget: Budget, progress: Progress, *, for_bound: bool
+) -> FleetOfflineResult:
+    if method not in SOLVERS:
+        raise InputError(f'there is no solver "{method}". Choose from {", ".join(SOLVERS)}.')
+    if fleet.crews == 1 and fleet.target[0] < 0:
+        return _solve_for_one_crew(fleet, method, budget, progress)
+    if method == "dp":
+        raise InputError(f"the solver dp routes one crew, and there are {fleet.crews:,}. Use auto or mip.")
+    if fleet.forest.size == 0:
+        return FleetOfflineResult(0.0, ((),) * fleet.crews, 0.0, True, "bounds")
+    return _solve_for_several(lay_out_problem(fleet), method, budget, for_bound)
+
+
+def _solve_for_one_crew(
+    fleet: FleetForest, method: str, budget: Budget, progress: Progress
+) -> FleetOfflineResult:
+    forest, work = fleet.forest, budget.work if budget.work < np.inf else None
+    one = solve_forest(
+        forest, solver=method, time_limit=budget.deadline.share(), work=work, progress=progress
+    )
+    delay = float(fleet.time_left[0] * forest.customers.sum())
+    route = tuple(forest.nodes[list(one.route)].tolist())
+    return FleetOfflineResult(
+        one.cost + delay, (route,), one.lower_bound + delay, one.proven, one.solver, one.timed_out
+    )
+
+
+def _solve_for_several(problem: Problem, method: str, budget: Budget, for_bound: bool) -> FleetOfflineResult:
+    if method == "mip":
+        from trnrp.offline.mip import check_mip_size
+
+        check_mip_size(problem.size)
+    nearest = find_nearest(problem.forest.geometry, budget)
+    durations, order = least_durations(problem, nearest.way_in)
+    incumbent = first_routes(problem, order, float(nearest.times.mean()), budget)
+    near = np.take_along_axis(nearest.places, np.argsort(nearest.times, axis=1, kind="stable"), axis=1)
+    annealing = Annealing(incumbent, near, budget)
+    if method == "mip":
+        from trnrp.fleet.offline.mip import solve_mip
+
+        annealing.improve(min(annealing.usual_work, budget.left / 2))
+        solve_mip(incumbent, budget)
+        if not incumbent.closed:
+            incumbent.offer_bound(scheduling_bound(problem, durations, order), "bounds")
+        return incumbent.result(budget.timed_out)
+    incumbent.offer_bound(scheduling_bound(problem, durations, order), "bounds")
+    annealing.improve(min(annealing.usual_work * 4, budget.left, 5.0))
+    return incumbent.result(budget.bound_by_clock)
