@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from tests.support import latency, random_instance
-from trnrp.heuristics.annealing import anneal_outlook
-from trnrp.heuristics.expected_cost import expected_cost, outlook_of
+from trnrp.heuristics.annealing import anneal_a_priori
+from trnrp.heuristics.expected_cost import a_priori_sums, expected_cost
 from trnrp.heuristics.first_order import first_order
-from trnrp.heuristics.moves import draw_move, neighbour_lists, start_walk, uniform, write_move
+from trnrp.heuristics.moves import draw_move, neighbour_lists, start_search, uniform, write_move
 from trnrp.heuristics.route_cost import empty_timetable, keep_route, move_bound, route_cost
 from trnrp.heuristics.search import tabulated
 from trnrp.instances.generator import generate
@@ -22,12 +22,12 @@ def forest_of(instance):
     return tabulated(remaining_forest(State.start(instance)))
 
 
-def blank_outlook(forest, background=0.0):
-    return outlook_of(forest, np.zeros(forest.size, dtype=bool), background)
+def blank_sums(forest, background=0.0):
+    return a_priori_sums(forest, np.zeros(forest.size, dtype=bool), background)
 
 
 def formula(forest, order, background=0.0):
-    return expected_cost(blank_outlook(forest, background), order, 0, forest.size, True)
+    return expected_cost(blank_sums(forest, background), order, 0, forest.size, True)
 
 
 def over_every_scenario(instance, route):
@@ -35,21 +35,21 @@ def over_every_scenario(instance, route):
     return sum(chance * follow_route(route, start, faults).cost for chance, faults in every_scenario(start))
 
 
-def random_walk(forest, seed):
+def random_search(forest, seed):
     order = np.random.default_rng(seed).permutation(forest.size)
-    return start_walk(order, forest.end, neighbour_lists(forest.geometry), np.array([seed]))
+    return start_search(order, forest.end, neighbour_lists(forest.geometry), np.array([seed]))
 
 
-def moves(walk, count):
+def moves(search, count):
     """Each move with the order that it gives, made here by slicing."""
     for _ in range(count):
-        move = draw_move(walk)
+        move = draw_move(search)
         start, middle, end, turn_first, turn_second = move
         if end - start >= 2:
-            assert 0 <= start < middle <= end <= len(walk.order)
-            first = walk.order[start:middle][:: -1 if turn_first else 1]
-            second = walk.order[middle:end][:: -1 if turn_second else 1]
-            yield move, np.concatenate([walk.order[:start], second, first, walk.order[end:]])
+            assert 0 <= start < middle <= end <= len(search.order)
+            first = search.order[start:middle][:: -1 if turn_first else 1]
+            second = search.order[middle:end][:: -1 if turn_second else 1]
+            yield move, np.concatenate([search.order[:start], second, first, search.order[end:]])
 
 
 def test_the_random_stream_is_splitmix64():
@@ -58,12 +58,12 @@ def test_the_random_stream_is_splitmix64():
 
 @pytest.mark.parametrize("size", [2, 3, 30])
 def test_a_move_exchanges_and_turns_its_pieces(size):
-    walk = random_walk(forest_of(random_instance(size, size)), 0)
-    drawn = list(moves(walk, 500))
+    search = random_search(forest_of(random_instance(size, size)), 0)
+    drawn = list(moves(search, 500))
     assert len(drawn) > 100
     for move, expected in drawn:
-        changed = walk.order.copy()
-        write_move(walk.order, move, changed)
+        changed = search.order.copy()
+        write_move(search.order, move, changed)
         assert changed.tolist() == expected.tolist()
 
 
@@ -89,7 +89,7 @@ def test_expected_cost_is_exact_when_parents_come_first(seed):
 def test_expected_cost_is_exact_when_the_known_faults_come_last(seed):
     instance = random_instance(seed, 9)
     forest = forest_of(instance)
-    order = random_walk(forest, seed).order
+    order = random_search(forest, seed).order
     order = order[np.argsort(forest.parent[order] < 0, kind="stable")]
     assert formula(forest, order) == pytest.approx(over_every_scenario(instance, forest.nodes[order]))
 
@@ -98,7 +98,7 @@ def test_expected_cost_is_exact_when_the_known_faults_come_last(seed):
 def test_expected_cost_is_near_for_any_order(seed):
     instance = generate(9, 0.5, 1.5, seed=seed)
     forest = forest_of(instance)
-    order = random_walk(forest, seed).order
+    order = random_search(forest, seed).order
     assert formula(forest, order) == pytest.approx(
         over_every_scenario(instance, forest.nodes[order]), rel=0.02
     )
@@ -115,10 +115,10 @@ def test_customers_in_the_background_pay_for_the_whole_expected_time():
 @pytest.mark.parametrize(("seed", "size"), [(0, 12), (1, 12), (2, 63), (3, 63)])
 def test_a_move_costed_in_its_window_costs_the_same_as_from_scratch(seed, size):
     forest = forest_of(random_instance(seed, size))
-    walk, outlook = random_walk(forest, seed), blank_outlook(forest)
-    expected_cost(outlook, walk.order, 0, size, True)
-    for move, changed in moves(walk, 200):
-        windowed = expected_cost(outlook, changed, move.start, move.end, False)
+    search, sums = random_search(forest, seed), blank_sums(forest)
+    expected_cost(sums, search.order, 0, size, True)
+    for move, changed in moves(search, 200):
+        windowed = expected_cost(sums, changed, move.start, move.end, False)
         assert windowed == pytest.approx(formula(forest, changed), rel=1e-6)
 
 
@@ -127,11 +127,11 @@ def test_annealing_returns_the_cost_of_its_best_order_and_keeps_groups_behind_th
     order = first_order(forest, np.array([0]), 0.0)
 
     def jumps_ahead(waits):
-        walk = start_walk(order, forest.end, neighbour_lists(forest.geometry), np.array([0]))
-        cost = anneal_outlook(outlook_of(forest, np.full(30, waits), 0.0), walk, 100_000, 0.5, 0.0)
-        assert cost == pytest.approx(formula(forest, walk.best))
+        search = start_search(order, forest.end, neighbour_lists(forest.geometry), np.array([0]))
+        cost = anneal_a_priori(a_priori_sums(forest, np.full(30, waits), 0.0), search, 100_000, 0.5, 0.0)
+        assert cost == pytest.approx(formula(forest, search.best))
         assert cost < formula(forest, order)
-        position = np.argsort(walk.best)
+        position = np.argsort(search.best)
         return (position[1:] < position[forest.parent[1:]]).any()
 
     assert jumps_ahead(waits=False)
@@ -146,11 +146,11 @@ def test_a_route_costs_its_latency_and_no_less_than_its_bound(seed, flat):
         nodes = [Node(**vars(node) | {"parent": None}) for node in instance.nodes]
         instance = Instance(nodes, instance.depot_position, instance.travel)
     forest, faults = forest_of(instance), set(range(14))
-    walk, table = random_walk(forest, seed), empty_timetable(14)
-    kept = keep_route(forest, table, walk.order, walk.position)
-    assert kept == pytest.approx(latency(instance, faults, forest.nodes[walk.order]))
-    for move, changed in moves(walk, 150):
+    search, table = random_search(forest, seed), empty_timetable(14)
+    kept = keep_route(forest, table, search.order, search.position)
+    assert kept == pytest.approx(latency(instance, faults, forest.nodes[search.order]))
+    for move, changed in moves(search, 150):
         cost = latency(instance, faults, forest.nodes[changed])
         assert route_cost(forest, table, changed, move.start, move.end) == pytest.approx(cost)
-        bound = move_bound(forest, table, walk.order, move)
+        bound = move_bound(forest, table, search.order, move)
         assert bound == pytest.approx(cost) if flat else bound <= cost * (1 + 1e-12)

@@ -10,7 +10,7 @@ from tests.support import best_permutation, latency, random_instance
 from trnrp.exact.sweep import sweep
 from trnrp.heuristics.first_order import first_order
 from trnrp.heuristics.planner import plan_order
-from trnrp.heuristics.search import Budget, search_route
+from trnrp.heuristics.search import SearchLimits, search_route
 from trnrp.instances.file import read_instance_file
 from trnrp.instances.generator import generate
 from trnrp.model.forest import fault_forest, remaining_forest
@@ -46,7 +46,7 @@ def test_an_empty_forest_has_an_empty_route():
 def test_the_search_alone_finds_the_optimum_with_service_precedence(seed):
     instance = random_instance(seed, 14)
     forest = all_faulty(instance)
-    order = search_route(forest, Budget(2e6, 0, Deadline()))
+    order = search_route(forest, SearchLimits(2e6, 0, Deadline()))
     assert cost(instance, forest, order) == pytest.approx(sweep(forest).value)
 
 

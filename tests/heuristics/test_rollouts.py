@@ -1,16 +1,14 @@
+import random
+from itertools import islice
+
 import numpy as np
 import pytest
 
 from tests.support import random_instance
-from trnrp.heuristics.rollouts import (
-    Faults,
-    best_by_rollouts,
-    draw_faults,
-    hazard_of,
-    play_out,
-    suits_rollouts,
-)
-from trnrp.heuristics.survey import survey_of
+from trnrp.heuristics.baselines import Greedy
+from trnrp.heuristics.lookahead import best_by_rollouts, by_promise, suits_rollouts
+from trnrp.heuristics.rollouts import Rollouts, draw_faults, empty_storm, hazard_of, play_out
+from trnrp.heuristics.scores import score_nodes
 from trnrp.instances.generator import generate
 from trnrp.model.forest import remaining_forest
 from trnrp.model.instance import Instance, Node
@@ -26,7 +24,7 @@ def forest_of(instance):
 def storms(forest, count):
     hazard, stream = hazard_of(forest), np.array([0])
     for _ in range(count):
-        faults = Faults(*np.empty((3, forest.size), dtype=np.int64))
+        faults, _ = empty_storm(forest.size)
         yield faults, draw_faults(forest, hazard, stream, faults)
 
 
@@ -48,8 +46,8 @@ def test_a_storm_played_out_costs_what_the_simulator_says(seed):
     ]
     instance = Instance(nodes, plain.depot_position, plain.travel)
     forest = forest_of(instance)
-    survey = survey_of(forest)
-    promise = dict(zip(forest.nodes.tolist(), survey.promise, strict=True))
+    scores, (_, trace) = score_nodes(forest), empty_storm(forest.size)
+    promise = dict(zip(forest.nodes.tolist(), scores.promise, strict=True))
 
     def rate(state, fault):
         return promise[fault] / (instance.travel_time(state.location, fault) + instance.repair_time[fault])
@@ -59,7 +57,26 @@ def test_a_storm_played_out_costs_what_the_simulator_says(seed):
         state = storm.visit(forest.nodes[first]).state
         while not state.done:
             state = storm.visit(max((rate(state, fault), fault) for fault in state.known_faults)[1]).state
-        assert play_out(forest, survey, faults, count, first) == pytest.approx(storm.cost)
+        cost, *_ = play_out(forest, by_promise(scores), faults, count, np.array([first]), trace)
+        assert cost == pytest.approx(storm.cost)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_rollout_is_the_simulator_under_a_list_and_then_greedy(seed):
+    state = State.start(random_instance(seed, 25))
+    state = state.after(max(state.hidden))
+    rollouts, listed = Rollouts(state), random.Random(seed).choices(state.stops.tolist(), k=seed)
+    forest = rollouts.forest
+    for faulty in islice(rollouts.storms(seed), 5):
+        storm = Storm(state, frozenset(forest.nodes[faulty].tolist()))
+        for stop in listed:
+            if storm.state.allows(stop):
+                storm.visit(stop)
+        while not storm.state.done:
+            storm.visit(Greedy().next_stop(storm.state))
+        played = rollouts.play(faulty, rollouts.numbered(listed))
+        assert forest.nodes[played.route].tolist() == storm.run().route
+        assert played.restored_at @ forest.customers == pytest.approx(storm.cost)
 
 
 def test_rollouts_overrule_the_rule_to_fix_a_small_fault_on_the_way():
@@ -68,7 +85,10 @@ def test_rollouts_overrule_the_rule_to_fix_a_small_fault_on_the_way():
         Node(id="small", x=25, y=0, fault_probability=1, repair_time=1, customers=10),
     ]
     forest = forest_of(Instance(nodes, (0, 0)))
-    assert [best_by_rollouts(forest, survey_of(forest), count, 0, Deadline()) for count in (0, 100)] == [0, 1]
+    assert [best_by_rollouts(forest, score_nodes(forest), count, 0, Deadline()) for count in (0, 100)] == [
+        0,
+        1,
+    ]
 
 
 @pytest.mark.parametrize(
@@ -76,4 +96,4 @@ def test_rollouts_overrule_the_rule_to_fix_a_small_fault_on_the_way():
 )
 def test_rollouts_are_for_sparse_faults_and_long_repairs(probability, repair_time, suits):
     forest = forest_of(generate(300, probability, repair_time))
-    assert suits_rollouts(forest, survey_of(forest)) == suits
+    assert suits_rollouts(forest, score_nodes(forest)) == suits

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from tests.support import random_instance
+from trnrp.heuristics.scores import score_nodes
 from trnrp.heuristics.sketch import sketch
-from trnrp.heuristics.survey import survey_of
 from trnrp.instances.generator import generate
 from trnrp.model.forest import remaining_forest
 from trnrp.model.instance import Instance, Node
@@ -31,7 +31,7 @@ def restored_by_each(forest):
 def test_a_sketch_is_a_forest_of_its_size_that_loses_no_customer(seed, size):
     instance = random_instance(seed, 70 + 25 * seed)
     forest = forest_of(instance)
-    small, groups, background = sketch(forest, survey_of(forest), size)
+    small, groups, background = sketch(forest, score_nodes(forest), size)
     assert 0 < small.size <= size
     assert small.customers.sum() + background == pytest.approx(forest.customers.sum())
     roots = small.parent < 0
@@ -45,7 +45,7 @@ def test_a_sketch_is_a_forest_of_its_size_that_loses_no_customer(seed, size):
 
 def test_real_nodes_keep_their_values_and_groups_keep_the_totals():
     forest = forest_of(generate(150, 0.3, 1.5))
-    small, groups, background = sketch(forest, survey_of(forest), 63)
+    small, groups, background = sketch(forest, score_nodes(forest), 63)
     real = np.flatnonzero(np.isin(forest.nodes, small.nodes[~groups]))
     assert 1 < len(real) < small.size
     assert small.probability[~groups] == pytest.approx(forest.probability[real])
@@ -60,16 +60,16 @@ def test_real_nodes_keep_their_values_and_groups_keep_the_totals():
 def test_of_many_known_faults_the_most_pressing_are_kept():
     nodes = [Node(id=f"n{x}", x=x, y=0, fault_probability=1, repair_time=1) for x in range(100, 0, -1)]
     forest = forest_of(Instance(nodes, (0, 0)))
-    small, _, background = sketch(forest, survey_of(forest), 10)
+    small, _, background = sketch(forest, score_nodes(forest), 10)
     assert (small.nodes.tolist(), background) == (list(range(90, 100)), 90)
 
 
-def test_the_survey_sums_along_the_tree():
+def test_the_scores_sum_along_the_tree():
     instance = random_instance(0, 30)
     forest = forest_of(instance)
-    survey = survey_of(forest)
-    assert survey.lit == pytest.approx(restored_by_each(forest))
-    assert survey.downstream == pytest.approx(instance.customers_downstream[forest.nodes])
-    assert survey.away == pytest.approx(instance.travel_times(instance.depot, forest.nodes))
+    scores = score_nodes(forest)
+    assert scores.restored == pytest.approx(restored_by_each(forest))
+    assert scores.downstream == pytest.approx(instance.customers_downstream[forest.nodes])
+    assert scores.away == pytest.approx(instance.travel_times(instance.depot, forest.nodes))
     above = [forest.probability[:node][forest.end[:node] > node].sum() for node in range(30)]
-    assert survey.faults_above == pytest.approx(above)
+    assert scores.faults_above == pytest.approx(above)

@@ -12,10 +12,10 @@ from trnrp.model.forest import fault_forest
 from trnrp.model.state import State
 from trnrp.offline.beam import run_pass
 from trnrp.offline.budget import Budget
-from trnrp.offline.labels import lay_out_ground
+from trnrp.offline.labels import lay_out_graph
 from trnrp.offline.levels import choose_sizes, lay_out_levels, least_loads
 from trnrp.offline.relaxation import ORDER, Relaxation
-from trnrp.offline.routes import Bracket, leg_durations, route_cost
+from trnrp.offline.routes import Incumbent, leg_durations, route_cost
 from trnrp.offline.search import close_gap
 from trnrp.offline.walks import EARLY, RELEASE, RESTORE, trace_walk
 
@@ -103,23 +103,23 @@ def test_the_kernels_find_the_cheapest_walk(seed):
 def test_any_multipliers_and_any_width_bracket_the_optimum(seed):
     forest = random_forest(seed, 2 + seed % 10)
     optimum, relaxation = optimum_of(forest), relaxed(forest, seed)
-    ground = lay_out_ground(forest, leg_durations(forest))
+    graph = lay_out_graph(forest, leg_durations(forest))
     assert relaxation.settle(optimum, Budget()) <= optimum
     for width in (1, 4, 30):
-        found = run_pass(ground, relaxation, width, math.inf, Budget())
+        found = run_pass(graph, relaxation, width, math.inf, Budget())
         assert min(found.least_dropped, route_cost(forest, found.order)) <= optimum * (1 + 1e-12)
-    found = run_pass(ground, relaxation, 5000, optimum * (1 + 1e-9) + 1e-9, Budget())
+    found = run_pass(graph, relaxation, 5000, optimum * (1 + 1e-9) + 1e-9, Budget())
     assert route_cost(forest, found.order) == pytest.approx(optimum)
 
 
 @pytest.mark.parametrize("seed", range(150))
 def test_the_search_proves_what_the_sweep_finds(seed):
     forest = random_forest(seed, 4 + seed % 12)
-    bracket = Bracket(forest, np.arange(forest.size))
-    close_gap(bracket, Budget())
-    assert bracket.closed
-    assert bracket.cost == pytest.approx(optimum_of(forest), rel=1e-10)
-    assert bracket.bound <= bracket.cost * (1 + 1e-12)
+    incumbent = Incumbent(forest, np.arange(forest.size))
+    close_gap(incumbent, Budget())
+    assert incumbent.closed
+    assert incumbent.cost == pytest.approx(optimum_of(forest), rel=1e-10)
+    assert incumbent.bound <= incumbent.cost * (1 + 1e-12)
 
 
 @pytest.mark.parametrize("seed", range(10))

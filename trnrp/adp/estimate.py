@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trnrp.model.forest import Forest
+from trnrp.model.restored import expected_restored
 from trnrp.offline.horn import horn_order
 from trnrp.runtime.arrays import Floats, Ints
 
@@ -32,10 +33,7 @@ class Jobs(NamedTuple):
 
 
 def as_jobs(forest: Forest) -> Jobs:
-    release = forest.customers.copy()
-    for node in range(forest.size - 1, -1, -1):
-        if (above := forest.parent[node]) >= 0:
-            release[above] += (1 - forest.probability[node]) * release[node]
+    release = expected_restored(forest.parent, forest.probability, forest.customers)
     leg = _typical_leg(forest)
     duration = forest.repair_time + leg
     order = horn_order(forest._replace(customers=forest.probability * release), forest.probability * duration)

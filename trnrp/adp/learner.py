@@ -23,7 +23,7 @@ _WORK_A_CALL = 3_000_000  # nodes looked at, at worst; keeps Ctrl-C and the time
 _TABLES_HELD = 3  # the current one, the best, and a copy on its way to replace the best or to a file
 
 
-class Mark(NamedTuple):
+class History(NamedTuple):
     """How things stood at the end of the last whole batch. It is replaced in one step, so Ctrl-C is safe."""
 
     curve: tuple[CurvePoint, ...]
@@ -50,7 +50,7 @@ class Learner:
         self.forest = remaining_forest(State.start(instance))
         self.slots = np.zeros(capacity_for(self.forest.size + 1), ENTRY)
         self.tally = np.zeros(2, np.int64)  # episodes and entries, kept in step with the slots by the kernel
-        self.mark = Mark((), None, np.zeros(0, ENTRY))
+        self.history = History((), None, np.zeros(0, ENTRY))
         self._problem = make_problem(self.forest, groups, rule_code(recipe.pruning), bool(recipe.estimate))
         self._learning = Learning(astuple(recipe.step_size), astuple(recipe.exploration), float(recipe.trace))
         self._episodes_a_call = max(1, _WORK_A_CALL // (self.forest.size + 5) ** 2)
@@ -66,7 +66,7 @@ class Learner:
 
     @property
     def batch_end(self) -> int:
-        return self.recipe.batch_end(self.mark.curve[-1].episodes) if self.mark.curve else 0
+        return self.recipe.batch_end(self.history.curve[-1].episodes) if self.history.curve else 0
 
     def learn(self, until: int) -> None:
         """Play a short stretch of the episodes up to `until`."""
@@ -86,7 +86,7 @@ class Learner:
             if not may_go_on():
                 return None
             total += self._play(False, tally, storms)
-        before = self.mark.watched
+        before = self.history.watched
         now = self._look_up(before)
         frequent = now["visits"] > _FREQUENT_SHARE * self.episodes
         value = float(self.slots[find(self.slots, START_KEY)]["value"])
@@ -95,25 +95,25 @@ class Learner:
         return CurvePoint(self.episodes, self.states, total / storms, value, change)
 
     def end_batch(self, point: CurvePoint) -> None:
-        best = self.slots.copy() if self.recipe.keep_best and self._is_best(point) else self.mark.best
+        best = self.slots.copy() if self.recipe.keep_best and self._is_best(point) else self.history.best
         # A state met in under half of the episodes cannot be frequent until their number has doubled.
         if self.recipe.batch_end(self.episodes) > 2 * self._scanned_at:
             watched, self._scanned_at = self.slots[2 * self.slots["visits"] > self.episodes], self.episodes
         else:
-            watched = self._look_up(self.mark.watched)
-        self.mark = Mark((*self.mark.curve, point), best, watched)
+            watched = self._look_up(self.history.watched)
+        self.history = History((*self.history.curve, point), best, watched)
 
     def result(self, stop_reason: str, last: CurvePoint | None = None) -> Training:
         """`last` measures a batch that was cut short. It counts here, but not when training goes on."""
-        curve = (*self.mark.curve, last) if last else self.mark.curve
+        curve = (*self.history.curve, last) if last else self.history.curve
         slots, taken = self.slots, self.episodes
-        if self.mark.best is not None and not (last and self._is_best(last)):
-            slots, taken = self.mark.best, min(reversed(curve), key=lambda point: point.cost).episodes
+        if self.history.best is not None and not (last and self._is_best(last)):
+            slots, taken = self.history.best, min(reversed(curve), key=lambda point: point.cost).episodes
         policy = TablePolicy(self.recipe.method, self.instance, self.forest.nodes, self._problem, slots)
         return Training(policy, self.episodes, self.states, stop_reason, curve, taken, self)
 
     def _is_best(self, point: CurvePoint) -> bool:
-        return all(point.cost <= earlier.cost for earlier in self.mark.curve)
+        return all(point.cost <= earlier.cost for earlier in self.history.curve)
 
     def _look_up(self, entries: Entries) -> Entries:
         return self.slots[np.array([find(self.slots, key) for key in entries["key"]], dtype=np.int64)]

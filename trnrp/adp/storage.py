@@ -5,7 +5,7 @@ from dataclasses import asdict
 import msgspec
 import numpy as np
 
-from trnrp.adp.learner import Learner, Mark, Training
+from trnrp.adp.learner import History, Learner, Training
 from trnrp.adp.settings import Recipe
 from trnrp.adp.stopping import CurvePoint
 from trnrp.adp.table import ENTRY, Entries, capacity_for, filled, spread
@@ -29,7 +29,7 @@ class _Header(msgspec.Struct):
 
 def save_training(training: Training, path: PathLike) -> None:
     learner = training.learner
-    curve, best, watched = learner.mark
+    curve, best, watched = learner.history
     header = {
         "format": FORMAT,
         "version": VERSION,
@@ -64,7 +64,7 @@ def load_training(path: PathLike, instance: Instance) -> Training:
     learner = Learner(instance, header.recipe, groups)
     learner.slots = spread(entries, capacity_for(len(entries)))
     learner.tally[:] = header.episodes, len(entries)
-    learner.mark = Mark(
+    learner.history = History(
         header.curve, None if best is None else spread(best, capacity_for(len(best))), watched
     )
     return learner.result(header.stop_reason, header.last)

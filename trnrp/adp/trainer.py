@@ -127,7 +127,7 @@ class _Run:
                     return "time limit"
                 learner.end_batch(point)
                 self._validation_seconds = deadline.elapsed - began
-            curve = learner.mark.curve
+            curve = learner.history.curve
             if stopping and 0 < learner.episodes == curve[-1].episodes and (reason := stopping(curve)):
                 return str(reason)
             if learner.episodes >= goal:
@@ -144,7 +144,7 @@ class _Run:
 
     def finish(self, reason: str) -> Training:
         learner = self.learner
-        if learner.mark.curve and learner.mark.curve[-1].episodes == learner.episodes:
+        if learner.history.curve and learner.history.curve[-1].episodes == learner.episodes:
             return learner.result(reason)
         return learner.result(reason, learner.measure(lambda: not self.deadline.passed))
 

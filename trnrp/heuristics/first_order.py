@@ -5,6 +5,7 @@ import numpy as np
 from trnrp.heuristics.moves import uniform
 from trnrp.model.forest import Forest
 from trnrp.model.kernels import compiled_travel_time
+from trnrp.model.restored import expected_restored
 from trnrp.runtime.arrays import Floats, Ints
 from trnrp.runtime.jit import lean_kernel
 
@@ -16,22 +17,24 @@ _TINY = 1e-200  # added to a duration, so that a repair in no time has the highe
 def first_order(forest: Forest, stream: Ints, noise: float) -> Ints:
     """Parents before children. Each rate is raised by a random share of up to `noise`."""
     order = np.empty(forest.size, dtype=np.int64)
-    _fill_order(forest, stream, noise, np.zeros((3, forest.size)), order)
+    gain = expected_restored(forest.parent, forest.probability, forest.customers)
+    _fill_order(forest, stream, noise, gain, np.empty(forest.size), order)
     return order
 
 
 @lean_kernel
-def _fill_order(forest: Forest, stream: Ints, noise: float, scratch: Floats, order: Ints) -> None:
+def _fill_order(
+    forest: Forest, stream: Ints, noise: float, gain: Floats, duration: Floats, order: Ints
+) -> None:
     """Take the open node whose chain restores the most customers per unit of time, again and again.
 
     As in Horn's rule, a node's chain is its own repair and the chains of those children that raise its rate.
+    `gain` starts as what the node's own repair restores, and grows with its chain, as `duration` does.
     order[:done] is settled, and order[done:opened] holds the nodes whose parents are.
     """
     size = place = len(order)
-    lit, gain, duration = scratch[0], scratch[1], scratch[2]
     for node in range(size - 1, -1, -1):
-        lit[node] += forest.customers[node]
-        gain[node], duration[node] = lit[node], forest.repair_time[node] + _TINY
+        duration[node] = forest.repair_time[node] + _TINY
         child = node + 1
         while child < forest.end[node]:
             longer = duration[child] + compiled_travel_time(forest.geometry, node, child)
@@ -40,8 +43,6 @@ def _fill_order(forest: Forest, stream: Ints, noise: float, scratch: Floats, ord
                 gain[node] += forest.probability[child] * gain[child]
                 duration[node] += forest.probability[child] * longer
             child = forest.end[child]
-        if forest.parent[node] >= 0:
-            lit[forest.parent[node]] += (1.0 - forest.probability[node]) * lit[node]
     opened, child, limit = 0, 0, size
     for done in range(size):
         while child < limit:

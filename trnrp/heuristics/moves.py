@@ -29,7 +29,7 @@ class Move(NamedTuple):
     turn_second: bool
 
 
-class Walk(NamedTuple):
+class SearchState(NamedTuple):
     """An order that is being changed move by move."""
 
     order: Ints
@@ -41,10 +41,10 @@ class Walk(NamedTuple):
     stream: Ints
 
 
-def start_walk(order: Ints, end: Ints, near: Ints, stream: Ints) -> Walk:
+def start_search(order: Ints, end: Ints, near: Ints, stream: Ints) -> SearchState:
     position = np.empty(len(order) + 1, dtype=np.int64)
     position[order], position[-1] = np.arange(len(order)), -1
-    return Walk(order.copy(), order.copy(), order.copy(), position, end, near, stream)
+    return SearchState(order.copy(), order.copy(), order.copy(), position, end, near, stream)
 
 
 def neighbour_lists(geometry: Geometry) -> Ints:
@@ -85,27 +85,27 @@ def uniform(stream: Ints) -> float:
 
 
 @inlined_kernel
-def _beside(walk: Walk, place: int, behind: bool, draw: float) -> int:
+def _beside(search: SearchState, place: int, behind: bool, draw: float) -> int:
     """The position of a neighbour that the place could come behind, or before. The nearer are likelier."""
-    rank = 1 + int((walk.near.shape[2] - 1) * draw * (0.4 + 0.6 * draw))
-    return int(walk.position[walk.near[int(behind), place, rank]])
+    rank = 1 + int((search.near.shape[2] - 1) * draw * (0.4 + 0.6 * draw))
+    return int(search.position[search.near[int(behind), place, rank]])
 
 
 @inlined_kernel
-def draw_move(walk: Walk) -> Move:
+def draw_move(search: SearchState) -> Move:
     """A move that puts a stop just before or behind another: a neighbour, or a stop some way along the order.
 
     The stop travels alone or at one end of a piece; or else all between the two is turned round. A move that
     spans fewer than two stops changes nothing.
     """
-    order = walk.order
+    order = search.order
     size = len(order)
-    at, reach = int(size * uniform(walk.stream)), uniform(walk.stream)
-    coins = int(uniform(walk.stream) * 2**40)
+    at, reach = int(size * uniform(search.stream)), uniform(search.stream)
+    coins = int(uniform(search.stream) * 2**40)
     kind, extent = coins >> 8 & 1023, (coins >> 18) * 2.0**-22
     behind = coins & 16 > 0
     if coins & 7 >= 3:
-        other = _beside(walk, order[at], behind, reach)
+        other = _beside(search, order[at], behind, reach)
     else:
         shift = 1 + int(min(size, _LONGEST_SHIFT) * reach**3)
         other = max(-1, at - shift) if coins & 8 else min(size - 1, at + shift)
@@ -120,10 +120,10 @@ def draw_move(walk: Walk) -> Move:
         far = min(size - 1, at + length) if behind != turn else max(0, at - length)
     elif kind < _FITTING_PIECE and gap < size:
         beyond = gap if behind else gap - 1
-        far = max(0, _beside(walk, order[beyond] if beyond >= 0 else size, behind, extent))
+        far = max(0, _beside(search, order[beyond] if beyond >= 0 else size, behind, extent))
         turn = far < at if behind else far > at
     elif kind < _BRANCH:
-        while far + 1 < size and far + 1 != gap and order[at] < order[far + 1] < walk.end[order[at]]:
+        while far + 1 < size and far + 1 != gap and order[at] < order[far + 1] < search.end[order[at]]:
             far += 1
     low, high = min(at, far), max(at, far) + 1
     if gap < low:

@@ -14,11 +14,11 @@ from trnrp.exact.policy import optimal_order
 from trnrp.exact.sweep import best_of, sweep
 from trnrp.heuristics.expected_cost import MOST_NODES
 from trnrp.heuristics.first_order import first_order
+from trnrp.heuristics.lookahead import best_by_rollouts, suits_rollouts
 from trnrp.heuristics.memory import AdviceCache, EndgameTable
-from trnrp.heuristics.rollouts import best_by_rollouts, suits_rollouts
-from trnrp.heuristics.search import Budget, search_outlook, search_route, work_within
+from trnrp.heuristics.scores import score_nodes
+from trnrp.heuristics.search import SearchLimits, search_a_priori, search_route, work_within
 from trnrp.heuristics.sketch import sketch, whole
-from trnrp.heuristics.survey import survey_of
 from trnrp.model.forest import Forest, contract, fault_forest
 from trnrp.model.instance import Instance
 from trnrp.model.policy import Policy
@@ -42,7 +42,7 @@ _MOST_EXACT = 22  # 34 MB
 _MOST_ROUTED = 200  # with more known faults than this, an advice's work goes further on a sketch
 
 
-class _Memory(NamedTuple):
+class _Remembered(NamedTuple):
     """For one instance, under one set of settings."""
 
     instance: Instance
@@ -69,7 +69,7 @@ class Planner(Policy):
         self.seed = seed
         self.time_limit = time_limit
         self.markov = time_limit is None
-        self._memory: _Memory | None = None
+        self._memory: _Remembered | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_memory": None}
@@ -106,7 +106,7 @@ class Planner(Policy):
                 return [*storm.run().route, *order]
         return storm.run().route
 
-    def _order(self, state: State, memory: _Memory, deadline: Deadline) -> Ints:
+    def _order(self, state: State, memory: _Remembered, deadline: Deadline) -> Ints:
         """Nodes of the instance: the next stop, and as much of an order after it as its choice brought."""
         if memory.route is not None and (rest := _rest_of_route(memory.route, state)) is not None:
             return rest
@@ -118,32 +118,32 @@ class Planner(Policy):
             return known[np.argsort(instance.travel_times(state.location, known), kind="stable")[:2]]
         share = state.weight_dark / max(memory.customers, state.weight_dark)
         work = _LEAST_WORK + _OPENING_WORK * share**2
-        budget = Budget(self.effort * work, int(self.seed), deadline)
-        if _exact_is_cheap(len(stops), budget) or self._solves_outage(max(len(stops), memory.size), deadline):
+        limits = SearchLimits(self.effort * work, int(self.seed), deadline)
+        if _exact_is_cheap(len(stops), limits) or self._solves_outage(max(len(stops), memory.size), deadline):
             stop = memory.endgames.stop(state, len(stops)) if memory.endgames else None
             if stop is None:
                 stop = stops[best_of(sweep(contract(state, stops)).first_costs)]
             return np.array([stop])
         forest = contract(state, stops)
         if forest.size <= _MOST_ROUTED and forest.probability.min() == 1:
-            return forest.nodes[search_route(forest, budget)]
+            return forest.nodes[search_route(forest, limits)]
         size = round(min(MOST_NODES, max(8, _SKETCH_SIZE * self.effort**0.2)))
         if forest.size <= min(MOST_NODES, 1.5 * size):
-            return forest.nodes[search_outlook(whole(forest), budget)]
-        survey = survey_of(forest)
-        if suits_rollouts(forest, survey):
+            return forest.nodes[search_a_priori(whole(forest), limits)]
+        scores = score_nodes(forest)
+        if suits_rollouts(forest, scores):
             storms = self.effort * (_LEAST_STORMS + _OPENING_STORMS * share**2)
-            return forest.nodes[[best_by_rollouts(forest, survey, storms, budget.seed, deadline)]]
-        small = sketch(forest, survey, size)
+            return forest.nodes[[best_by_rollouts(forest, scores, storms, limits.seed, deadline)]]
+        small = sketch(forest, scores, size)
         if np.count_nonzero(~small.groups) == 1:
             return small.forest.nodes[:1]
-        order = search_outlook(small, budget._replace(work=self.effort * min(work, _MOST_SKETCH_WORK)))
+        order = search_a_priori(small, limits._replace(work=self.effort * min(work, _MOST_SKETCH_WORK)))
         return small.forest.nodes[order[~small.groups[order]]]
 
     def _solves_outage(self, size: int, deadline: Deadline) -> bool:
-        return _exact_is_cheap(size, Budget(self.effort * _OUTAGE_WORK, 0, deadline))
+        return _exact_is_cheap(size, SearchLimits(self.effort * _OUTAGE_WORK, 0, deadline))
 
-    def _memory_of(self, instance: Instance, deadline: Deadline) -> _Memory:
+    def _memory_of(self, instance: Instance, deadline: Deadline) -> _Remembered:
         memory, settings = self._memory, (self.effort, self.seed, self.time_limit)
         if memory is None or memory.instance is not instance or memory.settings != settings:
             start, route = State.start(instance), None
@@ -153,7 +153,7 @@ class Planner(Policy):
             # A table would break ties toward the nodes that `_open_stops` drops.
             tabled = self.time_limit is None and forest.size == len(start.stops)
             endgames = EndgameTable(start) if tabled else None
-            memory = _Memory(
+            memory = _Remembered(
                 instance, settings, start.weight_dark, forest.size, route, endgames, AdviceCache()
             )
             self._memory = memory
@@ -174,16 +174,16 @@ def plan_order(forest: Forest, effort: float = 1.0, seed: int = 0, time_limit: f
 def _route(forest: Forest, effort: float, seed: int, deadline: Deadline) -> Ints:
     if forest.size < 2:
         return np.arange(forest.size)
-    budget = Budget(effort * min(100 * forest.size**3, _MOST_ROUTE_WORK), int(seed), deadline)
+    limits = SearchLimits(effort * min(100 * forest.size**3, _MOST_ROUTE_WORK), int(seed), deadline)
     # Without customers the sweep sees only ties, and would wander.
-    if _exact_is_cheap(forest.size, budget._replace(work=budget.work / 4)) and forest.customers.any():
+    if _exact_is_cheap(forest.size, limits._replace(work=limits.work / 4)) and forest.customers.any():
         return optimal_order(forest)
-    return search_route(forest, budget)
+    return search_route(forest, limits)
 
 
-def _exact_is_cheap(size: int, budget: Budget) -> bool:
+def _exact_is_cheap(size: int, limits: SearchLimits) -> bool:
     """A sweep takes about four units of work a set. Being exact, it is worth four times a search's budget."""
-    return size <= _MOST_EXACT and 2**size <= min(budget.work, work_within(budget.deadline) / 4)
+    return size <= _MOST_EXACT and 2**size <= min(limits.work, work_within(limits.deadline) / 4)
 
 
 def _open_stops(state: State) -> Ints:

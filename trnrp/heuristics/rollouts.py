@@ -1,61 +1,92 @@
-"""Choosing among a few stops by playing sampled storms to their end.
+"""Whole storms in microseconds, under a rule simple enough to compile: a fixed list of stops, then greedy.
 
-After the first stop, each storm is played by a simple rule that sees only the known faults. Every candidate
-meets the same storms. The rule is a poor router, so this suits sparse faults whose repairs take a good part
-of the crew's time. There it beats a sketch, whose few groups misjudge what a repair opens up.
+The planner tries its candidate stops on such storms. A live answer cannot wait for a policy to play hundreds
+of large storms, so there this rule stands in for the policy.
 """
 
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from trnrp.heuristics.moves import uniform
-from trnrp.heuristics.survey import Survey
-from trnrp.model.forest import Forest
+from trnrp.model.forest import Forest, remaining_forest
 from trnrp.model.kernels import compiled_travel_time
-from trnrp.runtime.arrays import Floats, Ints
+from trnrp.model.state import State
+from trnrp.runtime.arrays import Flags, Floats, Ints
 from trnrp.runtime.jit import inlined_kernel, lean_kernel
-from trnrp.runtime.limits import Deadline
 
-_MOST_FAULTS = 150  # expected; the work of a storm grows with their square
-_MOST_FAULT_SHARE = 0.15  # of the hidden nodes
-_LEAST_REPAIR = 0.25  # of the travel time to a fault
-_KNOWN_CANDIDATES, _HIDDEN_CANDIDATES = 5, 2
-_LIKELY = 0.25
-_CAUTION = 0.7  # standard errors by which a candidate must beat the rule's choice
-_STORMS_BETWEEN_CHECKS = 64
+_WORK_A_CALL = 5_000  # the cost of calling the kernel, in its own unit: one node looked at
 _SURE = 50.0  # a hazard that no draw exceeds
-_TINY = 1e-200
 
 
-class Faults(NamedTuple):
-    """One sampled storm, laid out as a forest is."""
+class GreedyRule(NamedTuple):
+    """Go to the known fault with the most worth / (travel + repair + `added_time`). Dividing by 0 wins."""
+
+    worth: Floats
+    added_time: float
+    rank: Ints  # ties go to the lowest
+    downstream: Floats  # the customers at and below each node, who make up the cost
+
+
+class SampledFaults(NamedTuple):
+    """One storm's faults, laid out as a forest is."""
 
     nodes: Ints
     end: Ints
     known: Ints  # scratch
 
 
-def suits_rollouts(forest: Forest, survey: Survey) -> bool:
-    faults, known = float(forest.probability.sum()), np.count_nonzero(forest.parent < 0)
-    sparse = faults <= _MOST_FAULTS and faults - known <= _MOST_FAULT_SHARE * (forest.size - known)
-    return bool(sparse and forest.probability @ (forest.repair_time - _LEAST_REPAIR * survey.away) >= 0)
+class Trace(NamedTuple):
+    """What `play_out` writes down."""
+
+    route: Ints
+    repaired_at: Floats  # by node; written at faults only
+    visited: Flags  # scratch, by node; all false between storms
 
 
-def best_by_rollouts(forest: Forest, survey: Survey, storms: float, seed: int, deadline: Deadline) -> int:
-    """The rule's own choice, unless another candidate is cheaper by more than the luck of the sample."""
-    candidates = _candidates(forest, survey)
-    if len(candidates) == 1:
-        return int(candidates[0])
-    hazard, stream = hazard_of(forest), np.array([seed % 2**63])
-    faults = Faults(*np.empty((3, forest.size), dtype=np.int64))
-    played, (total, squares) = 0, np.zeros((2, len(candidates)))
-    while played + 1 <= storms and not deadline.passed:
-        costs = np.empty((int(min(_STORMS_BETWEEN_CHECKS, storms - played)), len(candidates)))
-        _play_storms(forest, survey, hazard, stream, faults, candidates, costs)
-        extra = costs - costs[:, :1]
-        played, total, squares = played + len(costs), total + extra.sum(0), squares + (extra**2).sum(0)
-    return int(candidates[np.argmin(total + _CAUTION * np.sqrt(squares))])
+class Played(NamedTuple):
+    restored_at: Floats  # by forest number
+    route: Ints  # by forest number
+
+
+class Rollouts:
+    """Storms from one state, played as `Greedy` would. `work` counts their cost, alike on every machine."""
+
+    def __init__(self, state: State) -> None:
+        self.forest = remaining_forest(state)
+        self.work = 0
+        downstream = state.instance.weight_downstream[self.forest.nodes]
+        self._rule = GreedyRule(downstream, 0.0, self.forest.nodes, downstream)
+        self._faults, self._trace = empty_storm(self.forest.size)
+        self._numbers = np.full(len(state.instance), -1)
+        self._numbers[self.forest.nodes] = np.arange(self.forest.size)
+
+    def numbered(self, nodes: Sequence[int]) -> Ints:
+        """The forest numbers of an instance's nodes."""
+        numbers: Ints = self._numbers[np.array(nodes, dtype=np.int64)]
+        return numbers
+
+    def storms(self, seed: int) -> Iterator[Flags]:
+        """Which nodes are faulty, by forest number, in storm after storm."""
+        rng = np.random.default_rng([seed, 1])  # apart from the stream of `sample_scenarios`
+        while True:
+            yield rng.random(self.forest.size) < self.forest.probability
+
+    def play(self, faulty: Flags, first_stops: Ints) -> Played:
+        """Make each of `first_stops` that is still dark and unvisited, then act as `Greedy` does."""
+        restored_at = np.empty(self.forest.size)
+        stops, work = _play(
+            self.forest, self._rule, faulty, first_stops, self._faults, self._trace, restored_at
+        )
+        self.work += work + self.forest.size + _WORK_A_CALL
+        return Played(restored_at, self._trace.route[:stops].copy())
+
+
+def empty_storm(size: int) -> tuple[SampledFaults, Trace]:
+    """Room for one storm at a time in a forest of this size."""
+    nodes, end, known, route = np.empty((4, size), dtype=np.int64)
+    return SampledFaults(nodes, end, known), Trace(route, np.empty(size), np.zeros(size, dtype=np.bool_))
 
 
 def hazard_of(forest: Forest) -> Floats:
@@ -64,35 +95,8 @@ def hazard_of(forest: Forest) -> Floats:
         return np.cumsum(np.minimum(_SURE, -np.log1p(-forest.probability)))
 
 
-def _candidates(forest: Forest, survey: Survey) -> Ints:
-    """The best known faults by the rule, its choice first, and then the best of the likely hidden nodes."""
-    nodes = np.flatnonzero(forest.probability >= _LIKELY)
-    chance = forest.probability[nodes]
-    gain = chance * survey.promise[nodes] / (1 + survey.faults_above[nodes])
-    rate = gain / (survey.away[nodes] + chance * forest.repair_time[nodes] + _TINY)
-    nodes = nodes[np.argsort(-rate, kind="stable")]
-    known = forest.parent[nodes] < 0
-    return np.concatenate([nodes[known][:_KNOWN_CANDIDATES], nodes[~known][:_HIDDEN_CANDIDATES]])
-
-
-@lean_kernel
-def _play_storms(
-    forest: Forest,
-    survey: Survey,
-    hazard: Floats,
-    stream: Ints,
-    faults: Faults,
-    candidates: Ints,
-    costs: Floats,
-) -> None:
-    for storm in range(len(costs)):
-        count = draw_faults(forest, hazard, stream, faults)
-        for at in range(len(candidates)):
-            costs[storm, at] = play_out(forest, survey, faults, count, candidates[at])
-
-
 @inlined_kernel
-def draw_faults(forest: Forest, hazard: Floats, stream: Ints, faults: Faults) -> int:
+def draw_faults(forest: Forest, hazard: Floats, stream: Ints, faults: SampledFaults) -> int:
     """Sample a storm and return its number of faults, in time that follows that number.
 
     The next fault is the first node at which the hazard since the last one exceeds an exponential draw.
@@ -107,48 +111,137 @@ def draw_faults(forest: Forest, hazard: Floats, stream: Ints, faults: Faults) ->
             break
         faults.nodes[count] = node
         count, node, passed = count + 1, node + 1, hazard[node]
+    _find_ends(forest, faults, count)
+    return count
+
+
+@inlined_kernel
+def play_out(
+    forest: Forest, rule: GreedyRule, faults: SampledFaults, count: int, first_stops: Ints, trace: Trace
+) -> tuple[float, int, int]:
+    """Make each of `first_stops` that is still dark and unvisited, then follow the rule.
+
+    Returns the cost, the number of stops and the work done. faults.known[:waiting] holds the known faults.
+    """
+    place, stops, work, time, cost = len(forest.parent), 0, 0, 0.0, 0.0
+    origin = int(np.int64(0))  # a literal would compile its callee anew
+    waiting, dark = _reveal(rule, faults, trace, origin, count, origin, 0.0)
+    for stop in first_stops:
+        work += waiting
+        slot = _slot_above(forest, faults, waiting, stop)
+        if slot < 0 or trace.visited[stop]:
+            continue
+        top = faults.known[slot]
+        faulty = _is_among(faults.nodes, top, faults.end[top], stop)
+        duration = compiled_travel_time(forest.geometry, place, stop) + faulty * forest.repair_time[stop]
+        time, cost = time + duration, cost + duration * dark
+        trace.route[stops], trace.visited[stop], stops, place = stop, True, stops + 1, stop
+        if faulty:
+            trace.repaired_at[stop] = time
+        if faults.nodes[top] == stop:
+            waiting, dark = _repair(rule, faults, trace, slot, waiting, dark)
+    # Afresh, so that ties of equal rank do not depend on the order of the stops so far.
+    waiting, dark = _reveal(rule, faults, trace, origin, count, origin, 0.0)
+    while waiting:
+        work += waiting
+        slot, duration = _choose(forest, rule, faults, waiting, place)
+        time, cost, place = time + duration, cost + duration * dark, faults.nodes[faults.known[slot]]
+        trace.route[stops], trace.repaired_at[place], stops = place, time, stops + 1
+        waiting, dark = _repair(rule, faults, trace, slot, waiting, dark)
+    for stop in first_stops:
+        trace.visited[stop] = False
+    return cost, stops, work
+
+
+@lean_kernel
+def _play(
+    forest: Forest,
+    rule: GreedyRule,
+    faulty: Flags,
+    first_stops: Ints,
+    faults: SampledFaults,
+    trace: Trace,
+    restored_at: Floats,
+) -> tuple[int, int]:
+    """Fill in `restored_at`: the time of the last repair on a node's way from the source."""
+    count = 0
+    for node in range(len(faulty)):
+        faults.nodes[count], trace.repaired_at[node] = node, 0.0
+        count += faulty[node] | (forest.parent[node] < 0)
+    _find_ends(forest, faults, count)
+    _, stops, work = play_out(forest, rule, faults, count, first_stops, trace)
+    for node in range(len(faulty)):
+        above = forest.parent[node]
+        restored_at[node] = max(trace.repaired_at[node], restored_at[above] if above >= 0 else 0.0)
+    return stops, work
+
+
+@inlined_kernel
+def _choose(
+    forest: Forest, rule: GreedyRule, faults: SampledFaults, waiting: int, place: int
+) -> tuple[int, float]:
+    """The slot of the rule's choice among the known faults, and the time to reach and repair it."""
+    best, best_rate, best_time = 0, -1.0, 0.0
+    for slot in range(waiting):
+        node = faults.nodes[faults.known[slot]]
+        time = compiled_travel_time(forest.geometry, place, node) + forest.repair_time[node]
+        rate = rule.worth[node] / (time + rule.added_time) if time + rule.added_time > 0 else np.inf
+        if rate == best_rate and rule.rank[node] < rule.rank[faults.nodes[faults.known[best]]]:
+            best, best_time = slot, time
+        if rate > best_rate:  # apart from the rare ties, so that it compiles without a branch
+            best, best_rate, best_time = slot, rate, time
+    return best, best_time
+
+
+@inlined_kernel
+def _repair(
+    rule: GreedyRule, faults: SampledFaults, trace: Trace, slot: int, waiting: int, dark: float
+) -> tuple[int, float]:
+    """Put the faults that it hid in the place of a known one. Returns the new `waiting` and `dark`."""
+    fault = faults.known[slot]
+    faults.known[slot] = faults.known[waiting - 1]
+    dark -= rule.downstream[faults.nodes[fault]]
+    return _reveal(rule, faults, trace, fault + 1, faults.end[fault], waiting - 1, dark)
+
+
+@inlined_kernel
+def _reveal(
+    rule: GreedyRule, faults: SampledFaults, trace: Trace, fault: int, end: int, waiting: int, dark: float
+) -> tuple[int, float]:
+    """Add the topmost unvisited faults from `fault` to `end` − 1 to the known ones, and theirs to `dark`."""
+    while fault < end:
+        if trace.visited[faults.nodes[fault]]:
+            fault += 1
+        else:
+            faults.known[waiting] = fault
+            dark += rule.downstream[faults.nodes[fault]]
+            waiting, fault = waiting + 1, faults.end[fault]
+    return waiting, dark
+
+
+@inlined_kernel
+def _slot_above(forest: Forest, faults: SampledFaults, waiting: int, node: int) -> int:
+    """Of the known fault at or above a node. -1 where the node has service."""
+    for slot in range(waiting):
+        top = faults.nodes[faults.known[slot]]
+        if (top <= node) & (node < forest.end[top]):
+            return slot
+    return -1
+
+
+@inlined_kernel
+def _is_among(ascending: Ints, low: int, high: int, node: int) -> bool:
+    """Whether ascending[low:high], whose first entry is at most `node`, holds it."""
+    while high - low > 1:
+        middle = (low + high) >> 1
+        low, high = (middle, high) if ascending[middle] <= node else (low, middle)
+    return bool(ascending[low] == node)
+
+
+@inlined_kernel
+def _find_ends(forest: Forest, faults: SampledFaults, count: int) -> None:
     for fault in range(count - 1, -1, -1):
         end = fault + 1
         while end < count and faults.nodes[end] < forest.end[faults.nodes[fault]]:
             end = faults.end[end]
         faults.end[fault] = end
-    return count
-
-
-@inlined_kernel
-def play_out(forest: Forest, survey: Survey, faults: Faults, count: int, first: int) -> float:
-    """The cost of going to `first`, then always to the known fault with the most promise per unit of time.
-
-    Each pass reveals the tops among faults `fault` to `end` − 1 into faults.known[:waiting], and repairs one.
-    A faulty `first` is repaired on arrival, so the revealing looks through it.
-    """
-    crew, place = len(forest.parent), first
-    duration, dark = compiled_travel_time(forest.geometry, crew, first), 0.0
-    for fault in range(count):
-        node = faults.nodes[fault]
-        duration += forest.repair_time[node] if node == first else 0.0
-        dark += survey.downstream[node] if forest.parent[node] < 0 else 0.0
-    cost, dark = duration * dark, 0.0
-    waiting, fault, end = 0, 0, count
-    while True:
-        while fault < end:
-            if faults.nodes[fault] == first:
-                fault += 1
-            else:
-                faults.known[waiting] = fault
-                dark += survey.downstream[faults.nodes[fault]]
-                waiting, fault = waiting + 1, faults.end[fault]
-        if waiting == 0:
-            return cost
-        best, best_rate = 0, -1.0
-        for at in range(waiting):
-            node = faults.nodes[faults.known[at]]
-            time = compiled_travel_time(forest.geometry, place, node) + forest.repair_time[node]
-            rate = survey.promise[node] / (time + _TINY)
-            if rate > best_rate:
-                best, best_rate, duration = at, rate, time
-        fault, waiting = faults.known[best], waiting - 1
-        faults.known[best], place = faults.known[waiting], faults.nodes[fault]
-        cost += duration * dark
-        dark -= survey.downstream[place]
-        fault, end = fault + 1, faults.end[fault]

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trnrp.heuristics.annealing import anneal_outlook, anneal_route
-from trnrp.heuristics.expected_cost import outlook_of
+from trnrp.heuristics.annealing import anneal_a_priori, anneal_route
+from trnrp.heuristics.expected_cost import a_priori_sums
 from trnrp.heuristics.first_order import first_order
-from trnrp.heuristics.moves import Walk, neighbour_lists, start_walk
+from trnrp.heuristics.moves import SearchState, neighbour_lists, start_search
 from trnrp.heuristics.route_cost import empty_timetable
 from trnrp.heuristics.sketch import Sketch
 from trnrp.model.forest import Forest
@@ -27,34 +27,34 @@ _MOST_WORK = 1e18
 _NOISE = 3.0
 
 
-class Budget(NamedTuple):
+class SearchLimits(NamedTuple):
     work: float
     seed: int
     deadline: Deadline
 
 
-class _Schedule(NamedTuple):
+class _Cooling(NamedTuple):
     round_work: float  # for each pair of nodes
-    heats: tuple[float, ...]  # at the start of a full round, in mean legs; rounds take them in turn
+    temperatures: tuple[float, ...]  # at the start of a full round, in mean legs; rounds take them in turn
 
 
-_ROUTE_SCHEDULE = _Schedule(150, (0.6, 0.6, 1.5, 0.3))
-_OUTLOOK_SCHEDULE = _Schedule(60, (0.2, 0.2, 0.6))
+_ROUTE_COOLING = _Cooling(150, (0.6, 0.6, 1.5, 0.3))
+_A_PRIORI_COOLING = _Cooling(60, (0.2, 0.2, 0.6))
 
 
-def search_route(forest: Forest, budget: Budget) -> Ints:
+def search_route(forest: Forest, limits: SearchLimits) -> Ints:
     """A cheap route through a forest in which every probability is 1."""
     if forest.size <= _MOST_TABULATED:
         forest = tabulated(forest)
     anneal = partial(anneal_route, forest, empty_timetable(forest.size))
-    return _best_of_rounds(forest, anneal, _ROUTE_SCHEDULE, budget)
+    return _best_of_rounds(forest, anneal, _ROUTE_COOLING, limits)
 
 
-def search_outlook(sketch: Sketch, budget: Budget) -> Ints:
+def search_a_priori(sketch: Sketch, limits: SearchLimits) -> Ints:
     """An order of low expected cost. No group comes before an ancestor, so the first node is a real stop."""
     forest = tabulated(sketch.forest)
-    anneal = partial(anneal_outlook, outlook_of(forest, sketch.groups, sketch.background))
-    return _best_of_rounds(forest, anneal, _OUTLOOK_SCHEDULE, budget)
+    anneal = partial(anneal_a_priori, a_priori_sums(forest, sketch.groups, sketch.background))
+    return _best_of_rounds(forest, anneal, _A_PRIORI_COOLING, limits)
 
 
 def tabulated(forest: Forest) -> Forest:
@@ -64,27 +64,34 @@ def tabulated(forest: Forest) -> Forest:
 
 
 def _best_of_rounds(
-    forest: Forest, anneal: Callable[[Walk, int, float, float], float], schedule: _Schedule, budget: Budget
+    forest: Forest,
+    anneal: Callable[[SearchState, int, float, float], float],
+    cooling: _Cooling,
+    limits: SearchLimits,
 ) -> Ints:
-    stream, deadline = np.array([budget.seed % 2**63]), budget.deadline
+    stream, deadline = np.array([limits.seed % 2**63]), limits.deadline
     best, least = first_order(forest, stream, 0.0), math.inf
     if forest.size < 2 or deadline.passed:
         return best
     near = neighbour_lists(forest.geometry)
-    work, full_round = min(budget.work, _MOST_WORK), schedule.round_work * forest.size**2
+    work, full_round = min(limits.work, _MOST_WORK), cooling.round_work * forest.size**2
     rounds = max(1, round(work / full_round))
     steps = max(1, math.ceil(work / rounds / _WORK_BETWEEN_CHECKS))
     for number in range(rounds):
-        walk = start_walk(first_order(forest, stream, _NOISE) if number else best, forest.end, near, stream)
-        # A round cut short by work or time could not undo what full heat does, so it gets less.
+        search = start_search(
+            first_order(forest, stream, _NOISE) if number else best, forest.end, near, stream
+        )
+        # A round cut short by work or time could not undo what a hot start does, so it starts cooler.
         share = min(1.0, work / rounds / full_round, work_within(deadline) / full_round)
-        heat = share * _mean_leg(forest, best) * schedule.heats[number % len(schedule.heats)]
+        hottest = share * _mean_leg(forest, best) * cooling.temperatures[number % len(cooling.temperatures)]
         clock = Deadline(deadline.remaining)
         for step in range(steps):
             left = min(1 - step / steps, 1 - clock.elapsed / (clock.seconds + 1e-9))
-            cost = anneal(walk, int(work / rounds / steps), heat * left, heat * max(0.0, left - 1 / steps))
+            cost = anneal(
+                search, int(work / rounds / steps), hottest * left, hottest * max(0.0, left - 1 / steps)
+            )
             if cost < least:
-                best, least = walk.best.copy(), cost
+                best, least = search.best.copy(), cost
             if deadline.passed:
                 return best
     return best

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trnrp.heuristics.survey import Survey
+from trnrp.heuristics.scores import NodeScores
 from trnrp.model.forest import Forest
 from trnrp.model.kernels import compiled_travel_time
 from trnrp.runtime.arrays import Flags, Floats, Ints
@@ -29,24 +29,26 @@ def whole(forest: Forest) -> Sketch:
     return Sketch(forest, np.zeros(forest.size, dtype=np.bool_), 0.0)
 
 
-def sketch(forest: Forest, survey: Survey, size: int) -> Sketch:
+def sketch(forest: Forest, scores: NodeScores, size: int) -> Sketch:
     """At most `size` nodes, of which up to half are known faults, or more if the hidden nodes leave room."""
-    lit, downstream, away = survey.lit, survey.downstream, survey.away
+    restored, downstream, away = scores.restored, scores.downstream, scores.away
     roots = np.flatnonzero(forest.parent < 0)
     if len(roots) > size // 2:
-        rate = np.sqrt(lit[roots] * downstream[roots]) / (away[roots] + forest.repair_time[roots] + _TINY)
+        rate = np.sqrt(restored[roots] * downstream[roots]) / (
+            away[roots] + forest.repair_time[roots] + _TINY
+        )
         roots = roots[np.argsort(-rate, kind="stable")[:size]]
         fitting = np.searchsorted(np.cumsum(forest.end[roots] - roots), size, side="right")
         roots = np.sort(roots[: max(size // 2, int(fitting))])
     leaders, sums = np.empty(size, dtype=np.int64), np.zeros((6, size))
     group_of = np.full(forest.size, -1)
-    count = _form_groups(forest, _weights(forest, survey), roots, group_of, leaders)
-    _sum_groups(forest, lit, group_of, leaders, sums)
+    count = _form_groups(forest, _weights(forest, scores), roots, group_of, leaders)
+    _sum_groups(forest, restored, group_of, leaders, sums)
     by_leader = np.argsort(leaders[:count])
-    kept, (members, faults, chance, restored, repair, spread) = leaders[by_leader], sums[:, by_leader]
+    kept, (members, faults, chance, expected, repair, spread) = leaders[by_leader], sums[:, by_leader]
     end, numbers = np.searchsorted(kept, forest.end[kept]), np.arange(count)
     parent = np.where((numbers < numbers[:, None]) & (numbers[:, None] < end), numbers, -1).max(axis=1)
-    own = restored / chance
+    own = expected / chance
     crowd = np.maximum(1.0, faults / chance)  # faults in a group that has any
     between_faults = spread / faults / np.sqrt(crowd)
     small = Forest(
@@ -58,13 +60,13 @@ def sketch(forest: Forest, survey: Survey, size: int) -> Sketch:
         customers=own - np.bincount(parent + 1, (1 - chance) * own, count + 1)[1:],
         geometry=forest.geometry.among(np.append(kept, forest.size)),
     )
-    return Sketch(small, members > 1, max(0.0, float(forest.customers.sum() - restored.sum())))
+    return Sketch(small, members > 1, max(0.0, float(forest.customers.sum() - expected.sum())))
 
 
-def _weights(forest: Forest, survey: Survey) -> Floats:
+def _weights(forest: Forest, scores: NodeScores) -> Floats:
     """A node's weight rises with its probability and customers, and falls with distance and faults above."""
-    pull = np.sqrt(survey.downstream) / (survey.away + (0.2 * survey.away.mean() + _TINY))
-    weights: Floats = forest.probability * np.sqrt(pull) / np.maximum(1.0, survey.faults_above)
+    pull = np.sqrt(scores.downstream) / (scores.away + (0.2 * scores.away.mean() + _TINY))
+    weights: Floats = forest.probability * np.sqrt(pull) / np.maximum(1.0, scores.faults_above)
     return weights
 
 
@@ -110,7 +112,7 @@ def _form_groups(forest: Forest, weight: Floats, roots: Ints, group_of: Ints, le
 
 
 @lean_kernel
-def _sum_groups(forest: Forest, lit: Floats, group_of: Ints, leaders: Ints, sums: Floats) -> None:
+def _sum_groups(forest: Forest, restored: Floats, group_of: Ints, leaders: Ints, sums: Floats) -> None:
     """Rows: members, faults, the chance of any, customers restored, repair time, travel from the leader."""
     for node in range(len(group_of)):
         group, chance = group_of[node], forest.probability[node]
@@ -118,6 +120,6 @@ def _sum_groups(forest: Forest, lit: Floats, group_of: Ints, leaders: Ints, sums
             sums[0, group] += 1.0
             sums[1, group] += chance
             sums[2, group] += chance * (1.0 - sums[2, group])
-            sums[3, group] += chance * lit[node]
+            sums[3, group] += chance * restored[node]
             sums[4, group] += chance * forest.repair_time[node]
             sums[5, group] += chance * compiled_travel_time(forest.geometry, leaders[group], node)

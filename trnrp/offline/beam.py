@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trnrp.offline.budget import Budget
-from trnrp.offline.labels import LABEL, Ground, Labels, Layers, extend_labels
+from trnrp.offline.labels import LABEL, Labels, Layers, SearchGraph, extend_labels
 from trnrp.offline.relaxation import Relaxation
 from trnrp.runtime.arrays import Ints
 
@@ -29,9 +29,9 @@ def label_work(count: int) -> float:
     return (150 + 11 * count) * 1e-9
 
 
-def run_pass(ground: Ground, relaxation: Relaxation, width: int, cutoff: float, budget: Budget) -> Pass:
+def run_pass(graph: SearchGraph, relaxation: Relaxation, width: int, cutoff: float, budget: Budget) -> Pass:
     """Keep at most `width` labels a layer, all with estimates below `cutoff`, and fewer as work runs out."""
-    count, tables = len(ground.end), (ground, relaxation.levels, relaxation.prices, relaxation.walks)
+    count, tables = len(graph.end), (graph, relaxation.levels, relaxation.prices, relaxation.walks)
     layer, fresh = np.zeros(1, dtype=LABEL), np.empty(2 * (width + count), dtype=LABEL)
     layer["place"] = count
     history, least_dropped = [], math.inf

@@ -15,7 +15,7 @@ from trnrp.offline.levels import Levels
 from trnrp.offline.relaxation import ORDER, WAIT, Prices
 from trnrp.offline.walks import Walks, cost_avoiding, wide
 from trnrp.runtime.arrays import Floats, Ints
-from trnrp.runtime.jit import lean_kernel
+from trnrp.runtime.jit import inlined_kernel, lean_kernel
 
 _WORD = 63  # faults in each of a set's two signed words
 MAX_FAULTS = 2 * _WORD
@@ -37,13 +37,13 @@ _CLEARLY_LESS = 1 - 1e-12
 _HASH = 0x2545F4914F6CDD1D
 
 
-class Ground(NamedTuple):
+class SearchGraph(NamedTuple):
     """The forest as the search reads it, and its scratch space."""
 
     end: Ints
     customers: Floats
     duration: Floats  # [from, to]: travel and repair
-    handicap: Floats  # [a, b]: the most by which any next leg is longer from a than from b
+    longer_leg: Floats  # [a, b]: the most by which any next leg is longer from a than from b
     status: Ints  # the extra entry answers for a root's parent
     roots: Ints
     pending: Ints
@@ -55,12 +55,24 @@ class Layers(NamedTuple):
     heads: NDArray[np.int32]  # a hash table of the fresh labels, by set; its size is a power of 2
 
 
-def lay_out_ground(forest: Forest, durations: Floats) -> Ground:
+class _Outage(NamedTuple):
+    """What is still dark at a label. The graph's scratch space holds the faults themselves."""
+
+    unvisited: int  # size, as in `Levels`
+    level: int
+    roots: int  # how many of `graph.roots` are in use
+    pending: int  # and of `graph.pending`
+    customers: float
+    multipliers: float  # of the stops to come, less the allowance for rounding
+    owed: float
+
+
+def lay_out_graph(forest: Forest, durations: Floats) -> SearchGraph:
     longer = durations[:-1, None] - durations[:-1]
     faults = np.arange(forest.size)
     longer[faults, :, faults] = longer[:, faults, faults] = 0.0
     status, roots, pending = np.full((3, forest.size + 1), _SERVED)
-    return Ground(forest.end, forest.customers, durations, longer.max(axis=2), status, roots, pending)
+    return SearchGraph(forest.end, forest.customers, durations, longer.max(axis=2), status, roots, pending)
 
 
 @lean_kernel
@@ -72,7 +84,7 @@ def _bucket_of(low: int, high: int, buckets: int) -> int:
 
 @lean_kernel
 def extend_labels(
-    ground: Ground,
+    graph: SearchGraph,
     levels: Levels,
     prices: Prices,
     walks: Walks,
@@ -87,94 +99,140 @@ def extend_labels(
 
     estimate = cost + the cheapest walk from here + the multipliers of the stops to come − owed, where owed
     is the most that a route can still pay on constraints whose other half lies behind it: ORDER at each dark
-    root, and WAIT at each pending fault. The walk starts out remembering every cleared neighbour.
+    root, and WAIT at each pending fault.
     """
     first, last, linked, filled = span
     old, fresh, heads = layers
-    count, status, size = len(ground.end), ground.status, levels.size
-    order, wait = prices.summed[ORDER], prices.summed[WAIT]
+    count, status = len(graph.end), graph.status
     for at in range(linked, filled):
         bucket = _bucket_of(fresh[at].low, fresh[at].high, len(heads))
         fresh[at].link, heads[bucket] = heads[bucket], at
     while first < last and filled + count <= len(fresh):
         label = old[first]
-        first += 1
-        u = level = roots = pending = 0
-        dark, stops = 0.0, -rounding
-        for fault in range(count):
-            cleared = (label.low >> fault if fault < _WORD else label.high >> (fault - _WORD)) & 1
-            waits = wide(status[levels.parent[fault]] != _SERVED)
-            status[fault] = _ROOT + waits + cleared * (2 * waits - 1)
-            ground.roots[roots], ground.pending[pending] = fault, fault
-            roots, pending = roots + (1 - cleared) * (1 - waits), pending + cleared * waits
-            is_dark = waits | (1 - cleared)
-            level, dark = level + is_dark * size[fault], dark + is_dark * ground.customers[fault]
-            u += (1 - cleared) * size[fault]
-            stops += (1 - cleared) * prices.multipliers[ORDER, fault, 0]
-        owed = 0.0
-        for fault in ground.roots[:roots]:
-            owed += order[fault, level]
-        for fault in ground.pending[:pending]:
-            owed += wait[fault, level - size[levels.parent[fault]]]
+        dark = _read_outage(graph, levels, prices, label.low, label.high, rounding)
         for stop in range(count):
-            early = status[stop] == _BELOW
-            place, cost = stop + count * early, label.cost + dark * ground.duration[label.place, stop]
+            place = stop + count * (status[stop] == _BELOW)
+            cost = label.cost + dark.customers * graph.duration[label.place, stop]
+            # A quick estimate first, as most stops fail it.
+            entering = (dark.unvisited, dark.level - dark.unvisited, 0, place)
             estimate = (
-                cost + stops - owed + cost_avoiding(walks.entering, (u, level - u, 0, place), label.place)
+                cost + dark.multipliers - dark.owed + cost_avoiding(walks.entering, entering, label.place)
             )
             if (estimate >= cutoff) | (status[stop] == _SERVED) | (status[stop] == _PENDING):
                 continue
-            left, level_after, owed_after = u - size[stop], level, 0.0
-            if early:
-                owed_after = owed + wait[stop, level - size[levels.parent[stop]]]
-            else:
-                fault, level_after, opened = stop + 1, level - size[stop], roots
-                while fault < ground.end[stop]:
-                    if status[fault] == _PENDING:
-                        fault, level_after = fault + 1, level_after - size[fault]
-                    else:
-                        ground.roots[opened] = fault
-                        fault, opened = ground.end[fault], opened + 1
-                for fault in ground.roots[:opened]:
-                    owed_after += order[fault, level_after] * (fault != stop)
-                for fault in ground.pending[:pending]:
-                    still_dark = not stop < fault < ground.end[stop]
-                    for root in ground.roots[roots:opened]:
-                        still_dark |= root < fault < ground.end[root]
-                    if still_dark:
-                        owed_after += wait[fault, level_after - size[levels.parent[fault]]]
-            mask = 0
-            for bit, neighbour in enumerate(walks.memory.neighbours[stop]):
-                mask |= (status[neighbour] in (_SERVED, _PENDING)) << bit
-            state = (left, level_after - left, mask, place)
-            onward = wide(walks.leaving.following[state])
-            done = onward if onward >= 0 and status[onward] in (_SERVED, _PENDING) else count
-            to_go = cost_avoiding(walks.leaving, state, done)
-            to_go += stops - prices.multipliers[ORDER, stop, 0] - owed_after
+            level, owed = _after_stop(graph, levels, prices, dark, stop)
+            to_go = _cheapest_walk(graph, walks, stop, place, dark.unvisited - levels.size[stop], level)
+            to_go += dark.multipliers - prices.multipliers[ORDER, stop, 0] - owed
             estimate = max(estimate, label.estimate, cost + max(0.0, to_go))
-            if estimate >= cutoff:
-                continue
-            low = label.low | (1 << stop if stop < _WORD else 0)
-            high = label.high | (0 if stop < _WORD else 1 << (stop - _WORD))
-            bucket = _bucket_of(low, high, len(heads))
-            at, slot = heads[bucket], filled
-            while at >= 0:
-                rival = fresh[at]
-                if rival.low == low and rival.high == high:
-                    if rival.place == stop:
-                        if rival.cost <= cost:
-                            break
-                        slot = at
-                    elif rival.cost + dark * ground.handicap[rival.place, stop] < cost * _CLEARLY_LESS:
-                        break
-                    elif cost + dark * ground.handicap[stop, rival.place] < rival.cost * _CLEARLY_LESS:
-                        rival.estimate = np.inf
-                at = rival.link
-            if at < 0:
-                kept = fresh[slot]
-                kept.low, kept.high, kept.cost, kept.estimate = low, high, cost, estimate
-                kept.origin, kept.place = first - 1, stop
-                if slot == filled:
-                    kept.link, heads[bucket] = heads[bucket], slot
-                    filled += 1
+            if estimate < cutoff:
+                filled = _add_unless_beaten(
+                    graph, layers, filled, first, stop, cost, estimate, dark.customers
+                )
+        first += 1
     return first, filled
+
+
+@inlined_kernel
+def _read_outage(
+    graph: SearchGraph, levels: Levels, prices: Prices, low: int, high: int, rounding: float
+) -> _Outage:
+    """Fill in the graph's `status`, `roots` and `pending` for a cleared set, without a branch."""
+    status, size = graph.status, levels.size
+    unvisited = level = roots = pending = 0
+    customers, multipliers, owed = 0.0, -rounding, 0.0
+    for fault in range(len(graph.end)):
+        cleared = (low >> fault if fault < _WORD else high >> (fault - _WORD)) & 1
+        waits = wide(status[levels.parent[fault]] != _SERVED)
+        status[fault] = _ROOT + waits + cleared * (2 * waits - 1)
+        graph.roots[roots], graph.pending[pending] = fault, fault
+        roots, pending = roots + (1 - cleared) * (1 - waits), pending + cleared * waits
+        is_dark = waits | (1 - cleared)
+        level, customers = level + is_dark * size[fault], customers + is_dark * graph.customers[fault]
+        unvisited += (1 - cleared) * size[fault]
+        multipliers += (1 - cleared) * prices.multipliers[ORDER, fault, 0]
+    for fault in graph.roots[:roots]:
+        owed += prices.summed[ORDER, fault, level]
+    for fault in graph.pending[:pending]:
+        owed += prices.summed[WAIT, fault, level - size[levels.parent[fault]]]
+    return _Outage(unvisited, level, roots, pending, customers, multipliers, owed)
+
+
+@inlined_kernel
+def _after_stop(
+    graph: SearchGraph, levels: Levels, prices: Prices, dark: _Outage, stop: int
+) -> tuple[int, float]:
+    """The level after a stop, and what is owed then. The roots that it opens are listed after the others."""
+    status, size, summed = graph.status, levels.size, prices.summed
+    if status[stop] == _BELOW:
+        return dark.level, dark.owed + summed[WAIT, stop, dark.level - size[levels.parent[stop]]]
+    fault, level, opened, owed = stop + 1, dark.level - size[stop], dark.roots, 0.0
+    while fault < graph.end[stop]:
+        if status[fault] == _PENDING:
+            fault, level = fault + 1, level - size[fault]
+        else:
+            graph.roots[opened] = fault
+            fault, opened = graph.end[fault], opened + 1
+    for fault in graph.roots[:opened]:
+        owed += summed[ORDER, fault, level] * (fault != stop)
+    for fault in graph.pending[: dark.pending]:
+        still_dark = not stop < fault < graph.end[stop]
+        for root in graph.roots[dark.roots : opened]:
+            still_dark |= root < fault < graph.end[root]
+        if still_dark:
+            owed += summed[WAIT, fault, level - size[levels.parent[fault]]]
+    return level, owed
+
+
+@inlined_kernel
+def _cheapest_walk(
+    graph: SearchGraph, walks: Walks, stop: int, place: int, unvisited: int, level: int
+) -> float:
+    """From a stop on. It remembers every cleared neighbour, and avoids a cleared fault as its next."""
+    status, mask = graph.status, 0
+    for bit, neighbour in enumerate(walks.memory.neighbours[stop]):
+        mask |= (status[neighbour] in (_SERVED, _PENDING)) << bit
+    state = (unvisited, level - unvisited, mask, place)
+    onward = wide(walks.leaving.following[state])
+    avoided = onward if onward >= 0 and status[onward] in (_SERVED, _PENDING) else len(graph.end)
+    return cost_avoiding(walks.leaving, state, avoided)
+
+
+@inlined_kernel
+def _add_unless_beaten(
+    graph: SearchGraph,
+    layers: Layers,
+    filled: int,
+    origin: int,
+    stop: int,
+    cost: float,
+    estimate: float,
+    dark: float,
+) -> int:
+    """Add the label of old[origin] and then `stop`, and strike out those it beats. Returns the new `filled`.
+
+    `dark` counts the customers without service before the stop.
+    """
+    old, fresh, heads = layers
+    low = old[origin].low | (1 << stop if stop < _WORD else 0)
+    high = old[origin].high | (0 if stop < _WORD else 1 << (stop - _WORD))
+    bucket = _bucket_of(low, high, len(heads))
+    at, slot = heads[bucket], filled
+    while at >= 0:
+        rival = fresh[at]
+        if rival.low == low and rival.high == high:
+            if rival.place == stop:
+                if rival.cost <= cost:
+                    return filled
+                slot = at
+            elif rival.cost + dark * graph.longer_leg[rival.place, stop] < cost * _CLEARLY_LESS:
+                return filled
+            elif cost + dark * graph.longer_leg[stop, rival.place] < rival.cost * _CLEARLY_LESS:
+                rival.estimate = np.inf
+        at = rival.link
+    kept = fresh[slot]
+    kept.low, kept.high, kept.cost, kept.estimate = low, high, cost, estimate
+    kept.origin, kept.place = origin, stop
+    if slot < filled:
+        return filled
+    kept.link, heads[bucket] = heads[bucket], slot
+    return filled + 1

@@ -13,7 +13,7 @@ from trnrp.offline.levels import Levels, Singles
 from trnrp.runtime.arrays import Floats, Ints
 
 
-class Memory(NamedTuple):
+class NgMemory(NamedTuple):
     """A move is *near* when one end is a neighbour of the other. Any other move forgets everything."""
 
     neighbours: Ints  # [fault, bit of the mask]
@@ -22,11 +22,11 @@ class Memory(NamedTuple):
     far_duration: Singles  # as in `Levels`, but infinite for the near moves
 
 
-def lay_out_memory(levels: Levels, travel: Floats, bits: int) -> Memory:
+def lay_out_memory(levels: Levels, travel: Floats, bits: int) -> NgMemory:
     count, masks = len(levels.size), np.arange(1 << bits)
     if bits == 0:
         after = np.zeros((count + 1, count, 1), dtype=np.int16)
-        return Memory(np.empty((count, 0), np.int64), after, np.empty((0, 2), np.int64), levels.duration)
+        return NgMemory(np.empty((count, 0), np.int64), after, np.empty((0, 2), np.int64), levels.duration)
     round_trip = travel[:count, :count] + travel[:count, :count].T
     np.fill_diagonal(round_trip, np.inf)
     neighbours = np.ascontiguousarray(np.argsort(round_trip, axis=1, kind="stable")[:, :bits])
@@ -42,4 +42,4 @@ def lay_out_memory(levels: Levels, travel: Floats, bits: int) -> Memory:
     possible = np.inf > np.minimum(levels.duration[:count], levels.duration[count:]).T
     far_duration = np.where(np.tile(near_by_place.T, (2, 1)), np.float32(np.inf), levels.duration)
     near_moves = np.ascontiguousarray(np.argwhere(near_by_place & possible))
-    return Memory(neighbours, after, near_moves, np.ascontiguousarray(far_duration))
+    return NgMemory(neighbours, after, near_moves, np.ascontiguousarray(far_duration))

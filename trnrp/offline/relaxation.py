@@ -33,8 +33,16 @@ _MOMENTUM = 0.7
 _LEVEL_STEP = 1.5  # of the step, shared among the levels, since their multipliers add up
 _FIRST_PENDING = 0.16  # the share of the levels that may be pending while tuning
 _LOSS_TO_PENDING = 0.1  # the share of the gap that may be lost to walks with more, before more is allowed
+_PENDING_GROWTH = 1.5
 _SINGLE_PRECISION = 2.0**-24
+_ROUNDINGS_A_FAULT, _OTHER_ROUNDINGS = 4, 8  # at most, in the sum along one route
+_BYTES_A_STATE = 24  # three entries of 4 bytes, for leaving and for entering
 _WORK_BETWEEN_CHECKS = 0.05
+
+# Fitted to timings: the steps for one fault in one state, and the work of a step and of starting a sweep.
+_STEPS_A_FAR_MOVE, _STEPS_A_PLACE = 0.35, 10
+_STEPS_A_MASK, _STEPS_A_NEAR_MOVE = 10, 3
+_WORK_A_STEP, _WORK_A_SWEEP = 1.1e-9, 4e-5
 
 
 class Prices(NamedTuple):
@@ -77,7 +85,7 @@ def set_prices(levels: Levels, prices: Prices, walks: Walks) -> None:
 def step_prices(levels: Levels, prices: Prices, events: Ints, step: float) -> None:
     """Move each multiplier by how far the walk with these events breaks its constraint."""
     count, height, seen = len(levels.size), len(levels.load), prices.seen
-    for event in range(3):
+    for event in range(len(seen)):
         for fault in range(count):
             for level in range(seen.shape[2]):
                 seen[event, fault, level] = 0.0
@@ -99,7 +107,7 @@ def step_prices(levels: Levels, prices: Prices, events: Ints, step: float) -> No
                 order = seen[RESTORE, fault, level] + seen[RELEASE, fault, level]
                 order -= seen[RESTORE, parent, sooner] + seen[RELEASE, parent, sooner]
             wait = seen[RELEASE, fault, level] - seen[EARLY, fault, sooner]
-            for kind in range(2):
+            for kind in (ORDER, WAIT):
                 broken = order if kind == ORDER else wait
                 direction = _MOMENTUM * prices.direction[kind, fault, level] + (1 - _MOMENTUM) * broken
                 moved = prices.multipliers[kind, fault, level] + (level_step if level else step) * direction
@@ -128,7 +136,8 @@ class Relaxation:
 
     @property
     def table_bytes(self) -> int:
-        return 24 * (self._top + 1) * (self._all_pending + 1) * len(self.levels.fault_at) << self._neighbours
+        states = (self._top + 1) * (self._all_pending + 1) * len(self.levels.fault_at) << self._neighbours
+        return _BYTES_A_STATE * states
 
     @property
     def step_work(self) -> float:
@@ -172,19 +181,22 @@ class Relaxation:
         if value is None:
             return None
         if self._tuned - value > _LOSS_TO_PENDING * (ceiling - value):
-            self._most_pending = min(self._all_pending, self._most_pending * 3 // 2 + 1)
+            self._most_pending = min(self._all_pending, int(_PENDING_GROWTH * self._most_pending) + 1)
         # Rounding is monotone, so only its error along the best route matters. No partial sum there exceeds
         # the ceiling plus two of the dearest prices of each fault.
         price = np.abs(self.walks.price)
         largest = ceiling + 2 * float(price.max(axis=(0, 2), where=price < np.inf, initial=0.0).sum())
-        self.rounding = (4 * len(self.levels.size) + 8) * (_SINGLE_PRECISION * largest + LEAST_LOAD)
+        roundings = _ROUNDINGS_A_FAULT * len(self.levels.size) + _OTHER_ROUNDINGS
+        self.rounding = roundings * (_SINGLE_PRECISION * largest + LEAST_LOAD)
         return value - self.rounding
 
     def _row_work(self, most_pending: int) -> float:
-        """The work of one value of u: a formula fitted to timings."""
+        """The work of one value of u."""
         count, states = len(self.levels.size), (most_pending + 1) * (1 - most_pending / (2 * self._top))
-        by_mask = (10 + 3 * self._neighbours * (1 + (most_pending > 0))) * 2**self._neighbours
-        return float(states * count * (0.35 * count + 10 + by_mask) * 1.1e-9 + 4e-5 / self._top)
+        near_moves = self._neighbours * (1 + (most_pending > 0))
+        by_mask = (_STEPS_A_MASK + _STEPS_A_NEAR_MOVE * near_moves) * 2**self._neighbours
+        steps = _STEPS_A_FAR_MOVE * count + _STEPS_A_PLACE + by_mask
+        return float(states * count * steps * _WORK_A_STEP + _WORK_A_SWEEP / self._top)
 
     def _cheapest(self, most_pending: int, budget: Budget) -> float | None:
         levels, walks, row_work = self.levels, self.walks, self._row_work(most_pending)

@@ -54,7 +54,7 @@ def legs(forest: Forest, orders: Ints) -> tuple[Floats, Floats]:
     return leg_durations(forest)[origins, orders], dark
 
 
-class Bracket:
+class Incumbent:
     """The best route and the best lower bound found so far."""
 
     def __init__(self, forest: Forest, order: Ints) -> None:

@@ -1,6 +1,7 @@
 """The best route when the faults are known, with a lower bound that holds wherever the solve stops."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from trnrp.model.state import State
 from trnrp.offline.budget import Budget
 from trnrp.offline.horn import dark_during, horn_bound, horn_order
 from trnrp.offline.neighbours import find_nearest, two_leg_bound
-from trnrp.offline.routes import Bracket, OfflineResult
+from trnrp.offline.routes import Incumbent, OfflineResult
 from trnrp.offline.search import close_gap, searchable
 from trnrp.offline.trunk import closure_work, travel_trunk
 from trnrp.runtime.errors import InputError, LimitError
@@ -23,6 +24,28 @@ SOLVERS = ("auto", "dp", "mip", "heuristic")
 _MOST_FOR_DP = 16  # beyond this the search is quicker
 _MOST_OFTEN_PROVEN = 50  # beyond this the search may end below the bound from neighbours
 _MOST_IN_TRUNK = 48
+_TINY = 1e-9
+
+# Each step gets at most the work that is left, divided by its number.
+_BOUND_PART_BEFORE_SEARCH, _BOUND_PART = 30, 3
+_CLOSURE_PART, _TRUNK_SEARCH_PART = 2, 4
+_MIP_START_PART = 2  # of the time
+
+
+class _Planning(NamedTuple):
+    """How hard the planner looks for a route."""
+
+    effort: float
+    part: int
+
+
+_BEFORE_SMALL_SEARCH = _Planning(0.15, 20)  # the search finds the best route soon enough
+_BEFORE_LARGE_SEARCH = _Planning(3.0, 20)
+_AS_HEURISTIC = _Planning(1.0, 1)
+_WITHOUT_SEARCH = _Planning(5.0, 3)
+_ON_TRUNK = _Planning(0.1, 10)
+_PLANNER_WORK_A_CUBE, _MOST_PLANNER_WORK = 7e-7, 2.0  # at effort 1, which grows with the cube of the faults
+_PLANNER_SLACK = 3  # with less time than this many times its work, the planner hurries
 
 
 def solve_offline(
@@ -70,52 +93,54 @@ def solve_forest(
         return _solve_by_mip(forest, budget, progress)
     nearest = find_nearest(forest.geometry, budget)
     durations = forest.repair_time + nearest.way_in[:-1]
-    bracket = Bracket(forest, horn_order(forest, durations))
-    bracket.offer_bound(float((dark_during(forest, bracket.order) * durations).sum()))
+    incumbent = Incumbent(forest, horn_order(forest, durations))
+    incumbent.offer_bound(float((dark_during(forest, incumbent.order) * durations).sum()))
     searching = solver == "auto" and searchable(forest.size, budget.left)
-    if not bracket.closed and forest.size > 1 and not (searching and forest.size <= _MOST_OFTEN_PROVEN):
-        bracket.offer_bound(two_leg_bound(forest, nearest, budget.left / (30 if searching else 3), budget))
+    small = forest.size <= _MOST_OFTEN_PROVEN
+    if not incumbent.closed and forest.size > 1 and not (searching and small):
+        part = _BOUND_PART_BEFORE_SEARCH if searching else _BOUND_PART
+        incumbent.offer_bound(two_leg_bound(forest, nearest, budget.left / part, budget))
     if searching:
-        _plan(bracket, 0.15 if forest.size <= _MOST_OFTEN_PROVEN else 3.0, budget.left / 20, budget)
-        close_gap(bracket, budget)
-        return bracket.result("search", budget.bound_by_clock)
+        _plan(incumbent, _BEFORE_SMALL_SEARCH if small else _BEFORE_LARGE_SEARCH, budget)
+        close_gap(incumbent, budget)
+        return incumbent.result("search", budget.bound_by_clock)
     if solver == "heuristic":
-        _plan(bracket, 1.0, budget.left, budget)
+        _plan(incumbent, _AS_HEURISTIC, budget)
     else:
-        _plan(bracket, 5.0, budget.left / 3, budget)
-        _bound_by_trunk(bracket, budget)
-    return bracket.result("bounds", budget.bound_by_clock if solver == "auto" else budget.timed_out)
+        _plan(incumbent, _WITHOUT_SEARCH, budget)
+        _bound_by_trunk(incumbent, budget)
+    return incumbent.result("bounds", budget.bound_by_clock if solver == "auto" else budget.timed_out)
 
 
-def _plan(bracket: Bracket, effort: float, most_work: float, budget: Budget) -> None:
+def _plan(incumbent: Incumbent, planning: _Planning, budget: Budget) -> None:
     from trnrp.heuristics.planner import plan_order
 
-    usual_work = min(7e-7 * bracket.forest.size**3, 2.0)  # at effort 1
-    work, seconds = min(effort * usual_work, most_work), budget.deadline.remaining
-    if bracket.closed or budget.out_of_time():
+    usual_work = min(_PLANNER_WORK_A_CUBE * incumbent.forest.size**3, _MOST_PLANNER_WORK)
+    most_work = budget.left / planning.part
+    work, seconds = min(planning.effort * usual_work, most_work), budget.deadline.remaining
+    if incumbent.closed or budget.out_of_time():
         return
-    # The planner hurries when time is short, well before the limit.
-    budget.timed_out |= seconds < 3 * work or (work == most_work and budget.bound_by_clock)
+    budget.timed_out |= seconds < _PLANNER_SLACK * work or (work == most_work and budget.bound_by_clock)
     if work > 0:
-        bracket.offer_route(plan_order(bracket.forest, work / usual_work, time_limit=seconds))
+        incumbent.offer_route(plan_order(incumbent.forest, work / usual_work, time_limit=seconds))
         budget.spend(work)
         budget.out_of_time()
 
 
-def _bound_by_trunk(bracket: Bracket, budget: Budget) -> None:
-    forest = bracket.forest
-    most = int(min(_MOST_IN_TRUNK, budget.left / (2 * closure_work(forest) + 1e-9)))
-    while most and not searchable(most, budget.left / 4):
+def _bound_by_trunk(incumbent: Incumbent, budget: Budget) -> None:
+    forest = incumbent.forest
+    most = int(min(_MOST_IN_TRUNK, budget.left / (_CLOSURE_PART * closure_work(forest) + _TINY)))
+    while most and not searchable(most, budget.left / _TRUNK_SEARCH_PART):
         most -= 1
-    if most < 2 or bracket.closed or budget.out_of_time():
+    if most < 2 or incumbent.closed or budget.out_of_time():
         return
     repairs, trunk = horn_bound(forest, forest.repair_time), travel_trunk(forest, most, budget)
     if trunk is not None:
-        travel = Bracket(trunk, horn_order(trunk, find_nearest(trunk.geometry, budget).way_in[:-1]))
-        _plan(travel, 0.1, budget.left / 10, budget)
-        if repairs + travel.cost > bracket.bound:  # or no bound on the trunk could help
+        travel = Incumbent(trunk, horn_order(trunk, find_nearest(trunk.geometry, budget).way_in[:-1]))
+        _plan(travel, _ON_TRUNK, budget)
+        if repairs + travel.cost > incumbent.bound:  # or no bound on the trunk could help
             close_gap(travel, budget)
-            bracket.offer_bound(repairs + travel.bound)
+            incumbent.offer_bound(repairs + travel.bound)
 
 
 def _solve_by_dp(forest: Forest, time_limit: float | None, progress: Progress) -> OfflineResult:
@@ -126,24 +151,24 @@ def _solve_by_dp(forest: Forest, time_limit: float | None, progress: Progress) -
             f"{describe_bytes(free)} is available. Use the solver auto."
         )
     try:
-        bracket = Bracket(
+        incumbent = Incumbent(
             forest, optimal_order(forest, time_limit if size > _MOST_FOR_DP else None, progress)
         )
     except LimitError:
         raise LimitError(
             f"the DP for {size} faults did not finish in time. Allow more, or use the solver auto."
         ) from None
-    bracket.offer_bound(bracket.cost)
-    return bracket.result("dp")
+    incumbent.offer_bound(incumbent.cost)
+    return incumbent.result("dp")
 
 
 def _solve_by_mip(forest: Forest, budget: Budget, progress: Progress) -> OfflineResult:
     from trnrp.offline.mip import check_mip_size, solve_mip
 
     check_mip_size(forest.size)
-    start = solve_forest(forest, solver="heuristic", time_limit=budget.deadline.remaining / 2)
+    start = solve_forest(forest, solver="heuristic", time_limit=budget.deadline.remaining / _MIP_START_PART)
     order = np.array(start.route, dtype=np.int64)
     result = solve_mip(forest, order, time_limit=budget.deadline.remaining, progress=progress)
-    bracket = Bracket(forest, np.array(result.route, dtype=np.int64))
-    bracket.offer_bound(max(result.lower_bound, start.lower_bound))
-    return bracket.result("mip", result.timed_out)
+    incumbent = Incumbent(forest, np.array(result.route, dtype=np.int64))
+    incumbent.offer_bound(max(result.lower_bound, start.lower_bound))
+    return incumbent.result("mip", result.timed_out)

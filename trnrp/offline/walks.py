@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trnrp.offline.levels import Levels, Singles
-from trnrp.offline.memory import Memory
+from trnrp.offline.memory import NgMemory
 from trnrp.runtime.arrays import Ints
 from trnrp.runtime.jit import lean_kernel
 
@@ -33,7 +33,7 @@ class Costs(NamedTuple):
 
 
 class Walks(NamedTuple):
-    memory: Memory
+    memory: NgMemory
     price: Singles  # [event, fault, level]
     release: Singles  # [v, size, level]: the least price of releasing that much at v and its later siblings
     leaving: Costs  # from a place
@@ -42,7 +42,7 @@ class Walks(NamedTuple):
     stack: Ints
 
 
-def empty_walks(levels: Levels, memory: Memory, most_pending: int) -> Walks:
+def empty_walks(levels: Levels, memory: NgMemory, most_pending: int) -> Walks:
     count, height = len(levels.size), len(levels.load)
     shape = (height, most_pending + 1, memory.after.shape[2], len(levels.fault_at))
 
