@@ -1,11 +1,32 @@
+import faulthandler
 import json
 import os
+import signal
 from pathlib import Path
 from typing import NamedTuple
 
 import pytest
 
 from trnrp.commands.main import main
+
+_STANDARD_ERROR = pytest.StashKey[int]()
+
+
+def pytest_configure(config):
+    # A script's background jobs inherit an ignored SIGINT, and so would the processes that tests interrupt.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    config.stash[_STANDARD_ERROR] = os.dup(2)
+
+
+def pytest_timeout_set_timer(item, settings):
+    """The time-out is a signal, which cannot stop a kernel that never returns. This then ends the process."""
+    faulthandler.dump_traceback_later(
+        1.1 * settings.timeout + 1, exit=True, file=item.config.stash[_STANDARD_ERROR]
+    )
+
+
+def pytest_timeout_cancel_timer(item):
+    faulthandler.cancel_dump_traceback_later()
 
 
 class Outcome(NamedTuple):
