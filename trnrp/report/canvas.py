@@ -8,6 +8,7 @@ from typing import Any
 
 import matplotlib.style
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from trnrp.report.palette import GRID, INK, MUTED, series_style
 from trnrp.report.terminal import printable
@@ -71,6 +72,8 @@ def picture(path: PathLike, title: str, subtitle: str, width: float, height: flo
         figure.text(left, 1 - 0.38 / height, label(title, int(8 * width)), size=14, weight="bold")
         figure.text(left, 1 - 0.62 / height, label(subtitle, int(14 * width)), color=MUTED)
         yield figure
+        for text in figure.findobj(Text):  # so that no heading can forget it for a name or a unit
+            text.set_text("\n".join(map(printable, text.get_text().split("\n"))))
         with atomic_writer(path) as file:
             figure.savefig(file, format=kind, metadata=_WITHOUT_DATE[kind])
 

@@ -1,8 +1,8 @@
 """Printing for people. Users' text stays text: no markup is read, and no control character gets through."""
 
 import os
+import re
 import sys
-import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import IO, Any
@@ -10,17 +10,22 @@ from typing import IO, Any
 from rich import box
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
-from rich.table import Table
+from rich.table import Table as RichTable
 from rich.text import Text
 
 from trnrp.runtime.limits import Deadline, StageProgress
 
 _SECONDS_BETWEEN_LOG_LINES = 10
+_UNPRINTABLE = re.compile(
+    r"[\x00-\x1f\x7f-\x9f"  # controls, which could move the cursor or recolour the screen
+    r"\u2028-\u202e\u2066-\u2069"  # line separators, and what reverses the text that follows
+    r"\ud800-\udfff\ufffe\uffff]"  # no characters at all, which XML refuses
+)
 
 
 def printable(text: str) -> str:
-    """Control characters, which could move the cursor or recolour the screen, written as escapes."""
-    return "".join(ascii(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cs") else c for c in text)
+    """The text, with whatever is unsafe in a terminal or a picture written as an escape."""
+    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def say(line: str = "", style: str = "") -> None:
@@ -34,7 +39,7 @@ def warn(line: str) -> None:
 
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]], right: Sequence[int] = ()) -> None:
     """`right` lists the columns that hold numbers."""
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    table = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for column, header in enumerate(headers):
         table.add_column(
             Text(printable(header)), justify="right" if column in right else "left", overflow="fold"
