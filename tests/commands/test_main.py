@@ -159,7 +159,7 @@ def test_ctrl_c_in_a_worker_exits_130_without_a_traceback(tmp_path):
     (tmp_path / "mine.py").write_text(interrupt)
     words = ["evaluate", "ieee13", "--policy", "mine.py:Deepest", "--jobs", "2"]
     result = subprocess.run(
-        [*CLI, *words], cwd=tmp_path, capture_output=True, text=True, start_new_session=True
+        [*CLI, *words], cwd=tmp_path, capture_output=True, text=True, start_new_session=True, timeout=120
     )
     assert result.returncode == 130
     assert "Traceback" not in result.stderr

@@ -1,8 +1,13 @@
 """`trnrp generate`."""
 
 import argparse
+from functools import partial
+from typing import TYPE_CHECKING
 
 from trnrp.commands import options
+
+if TYPE_CHECKING:
+    from trnrp.model.instance import Instance
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,20 +37,37 @@ def run(args: argparse.Namespace) -> int:
     from trnrp.runtime.files import check_writable
 
     check_writable(args.out)
-    instance = generate(
+    make = partial(
+        generate,
         args.nodes,
         args.fault_probability,
         args.repair_time,
         shape=args.shape,
-        rewire=args.rewire,
         seed=args.seed,
         max_degree=args.max_degree,
         random_source=args.random_source,
     )
+    instance = make(rewire=args.rewire)
     save_instance(instance, args.out)
+    if args.rewire:
+        _note_rewiring(instance, make(), args)
     depth = int(instance.tree.depth.max())
     if args.json:
         options.print_json({"name": instance.name, "nodes": len(instance), "depth": depth, "out": args.out})
     else:
         say(f"Wrote {args.out}: {len(instance):,} nodes, depth {depth}.")
     return 0
+
+
+def _note_rewiring(instance: "Instance", original: "Instance", args: argparse.Namespace) -> None:
+    from trnrp.report.terminal import warn
+
+    if (moved := int((instance.parent != original.parent).sum())) < args.rewire:
+        warn(
+            f"note: --rewire asks for {args.rewire:,}, and {moved:,} could move. The other nodes have no "
+            "grandparent, or would cross a line."
+        )
+    children = instance.tree.children
+    degree = max(len(children[node]) + (above >= 0) for node, above in enumerate(instance.parent.tolist()))
+    if degree > args.max_degree and "max_degree" in args.given:
+        warn(f"note: --max-degree holds before --rewire, which has left a node with {degree} lines.")

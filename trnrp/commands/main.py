@@ -6,14 +6,14 @@ inside `run`, which keeps `--help` instant.
 
 import argparse
 import importlib
-import io
-import os
 import sys
 import warnings
 from collections.abc import Sequence
 
 from trnrp import __version__
 from trnrp.commands.options import refuse_to_overwrite_inputs
+from trnrp.commands.parser import Parser
+from trnrp.commands.streams import OutputError, guarded_streams
 from trnrp.instances.assumptions import Assumption
 from trnrp.runtime.errors import InputError
 
@@ -28,7 +28,7 @@ COMMANDS = {
     "evaluate": "compare policies on the same storms",
     "offline": "find the best route when the faults are known",
     "experiment": "run the paper's grid of instances, or a part of it",
-    "dispatch": "advise a crew through a live outage",
+    "dispatch": "advise crews through a live outage",
     "plot": "draw a network, restoration curves, a learning curve or an experiment",
 }
 
@@ -39,16 +39,15 @@ def module_of(command: str) -> str:
 
 def build_parser(commands: Sequence[str]) -> argparse.ArgumentParser:
     """A parser that lists every subcommand and knows the flags of these."""
-    parser = argparse.ArgumentParser(
+    parser = Parser(
         prog="trnrp",
-        description="Route one repair crew through a dark feeder, and certify how good a policy is.",
-        allow_abbrev=False,
+        description="Route repair crews through a dark feeder, and certify how good a policy is.",
     )
     parser.add_argument("--version", action="version", version=f"trnrp {__version__}")
     subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary in COMMANDS.items():
         description = f"{summary[0].upper()}{summary[1:]}."
-        subparser = subparsers.add_parser(name, help=summary, description=description, allow_abbrev=False)
+        subparser = subparsers.add_parser(name, help=summary, description=description)
         if name in commands:
             importlib.import_module(module_of(name)).add_arguments(subparser)
             subparser.add_argument("--json", action="store_true", help="print one JSON object, nothing else")
@@ -57,25 +56,35 @@ def build_parser(commands: Sequence[str]) -> argparse.ArgumentParser:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if arguments is None else arguments)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # for a console that lacks a name's letters
+    with guarded_streams():
+        try:
+            return _run(words)
+        except InputError as error:
+            return _fail(f"error: {error}", BAD_INPUT)
+        except MemoryError:
+            return _fail("error: the memory ran out. Use a smaller outage or fewer jobs.", BAD_INPUT)
+        except KeyboardInterrupt:
+            return _fail("Interrupted.", INTERRUPTED)
+        except OutputError as error:
+            if error.broken_pipe:
+                return BROKEN_PIPE
+            kept = "What was already saved or recorded is kept."
+            return _fail(f"error: standard output cannot be written: {error}. {kept}", BAD_INPUT)
+        except OSError as error:  # of the machine, such as a full folder for temporary files
+            place = f"{error.filename}: " if error.filename else ""
+            return _fail(f"error: {place}{error.strerror or error}.", BAD_INPUT)
+
+
+def _run(words: list[str]) -> int:
     try:
         args = build_parser(words[:1]).parse_args(words or ["--help"])
         refuse_to_overwrite_inputs(args)
         with warnings.catch_warnings(action="always", category=Assumption):
             warnings.showwarning = _show_warning
             status: int = importlib.import_module(module_of(args.command)).run(args)
-        sys.stdout.flush()
         return status
-    except InputError as error:
-        return _fail(f"error: {error}", BAD_INPUT)
-    except MemoryError:
-        return _fail("error: the memory ran out. Use a smaller outage or fewer jobs.", BAD_INPUT)
-    except KeyboardInterrupt:
-        return _fail("Interrupted.", INTERRUPTED)
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails again
-        return BROKEN_PIPE
+    finally:
+        sys.stdout.flush()
 
 
 def _show_warning(message: object, *origin: object, **more: object) -> None:

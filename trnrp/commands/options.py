@@ -6,7 +6,7 @@ import json
 import math
 import os
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from trnrp.runtime.errors import InputError
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 Number = TypeVar("Number", int, float)
 
-_OUTPUTS = ("out", "report", "write_model")
+_OUTPUTS = ("out", "report", "write_model", "plot")
 _INPUTS = (
     "instance",
     "instances",
@@ -67,11 +67,22 @@ def id_list(text: str) -> list[str]:
     return [name.strip() for name in text.split(",") if name.strip()]
 
 
-def named_faults(start: "State", text: str) -> "Scenario":
-    """The scenario that --faults names: all, or a list of ids."""
+def named_faults(start: "State", lists: list[str]) -> "Scenario":
+    """The scenario that each --faults adds to: all, or a list of ids. An id with a comma stands alone."""
     from trnrp.model.scenario import scenario_of
 
-    return frozenset(start.stops.tolist()) if text == "all" else scenario_of(start, id_list(text))
+    known = set(start.instance.ids)
+    names = [name for text in lists if text != "all" for name in ([text] if text in known else id_list(text))]
+    return scenario_of(start, names).union(start.stops.tolist() if "all" in lists else ())
+
+
+def note_unused(args: argparse.Namespace, destinations: Iterable[str], reason: str) -> None:
+    """Say which of these values were given in vain. `reason` completes "--flag is not used: "."""
+    from trnrp.report.terminal import warn
+
+    for destination in destinations:
+        if flag := args.given.get(destination):
+            warn(f"note: {flag} is not used: {reason}.")
 
 
 def add_instance(parser: argparse.ArgumentParser) -> None:
@@ -139,15 +150,20 @@ def add_memory_limit(parser: argparse.ArgumentParser) -> None:
 
 
 def refuse_to_overwrite_inputs(args: argparse.Namespace) -> None:
-    def files(names: tuple[str, ...]) -> list[str]:
+    """Or to write two results to one file."""
+
+    def paths(names: tuple[str, ...]) -> list[str]:
         values = [getattr(args, name, None) or [] for name in names]
         listed = [each for value in values for each in (value if isinstance(value, list) else [value])]
-        paths = [os.fspath(each) for each in listed if isinstance(each, str | os.PathLike)]
-        return [file for path in paths if os.path.isfile(file := re.sub(r"(?<=\.py):\w+$", "", path))]
+        return [os.fspath(each) for each in listed if isinstance(each, str | os.PathLike)]
 
-    for written, read in itertools.product(files(_OUTPUTS), files(_INPUTS)):
+    outputs, inputs = paths(_OUTPUTS), [re.sub(r"(?<=\.py):\w+$", "", path) for path in paths(_INPUTS)]
+    for written, read in itertools.product(filter(os.path.isfile, outputs), filter(os.path.isfile, inputs)):
         if os.path.samefile(written, read):
             raise InputError(f"{written}: is an input of this command, and would be lost. Name another file.")
+    for one, other in itertools.combinations(outputs, 2):
+        if os.path.realpath(one) == os.path.realpath(other):
+            raise InputError(f"{other}: is named for two results, and one would be lost. Name another file.")
 
 
 def print_json(document: Mapping[str, Any]) -> None:
