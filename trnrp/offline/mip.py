@@ -13,7 +13,8 @@ import json
 import math
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -31,9 +32,9 @@ from trnrp.runtime.limits import Deadline, Progress, no_progress
 
 MAX_MIP_FAULTS = 30
 MAX_WRITTEN_FAULTS = 60
-_SCALED_COST = 1e4  # HiGHS's tolerances are absolute, so every model is scaled to about this optimum
-_LEAST_SCALED_COST = 1e2
-_HIGHS_TOLERANCE = 1e-3
+SCALED_COST = 1e4  # HiGHS's tolerances are absolute, so every model is scaled to about this optimum
+LEAST_SCALED_COST = 1e2
+HIGHS_TOLERANCE = 1e-3
 _MOST_IN_PROCESS = 8  # solved sooner than another process starts
 _COMMENT = {".lp": "\\", ".mps": "*"}
 
@@ -104,18 +105,28 @@ def _forbid(model: Any, forest: Forest, rule: Rule) -> None:
 
 def write_model(forest: Forest, ids: Sequence[str], path: PathLike) -> None:
     """As an LP or an MPS file, by the name's ending. Comments name each fault by the instance's `ids`."""
-    ending = Path(path).suffix.lower()
-    if ending not in _COMMENT:
-        raise InputError(f"{path}: the name of a model file must end in .lp or .mps.")
+    check_model_name(path)
     if forest.size == 0:
         raise InputError("no node is dark, so there is no model to write.")
     check_mip_size(forest.size, MAX_WRITTEN_FAULTS)
-    check_writable(path)
     names = [*(f"node {json.dumps(ids[node])[:200]}" for node in forest.nodes), "the crew's start"]
+    save_model(partial(build_model, forest), names, path)
+
+
+def check_model_name(path: PathLike) -> None:
+    if Path(path).suffix.lower() not in _COMMENT:
+        raise InputError(f"{path}: the name of a model file must end in .lp or .mps.")
+
+
+def save_model(build: Callable[[], Any], names: Sequence[str], path: PathLike) -> None:
+    """Write the Pyomo model that `build` makes, after a comment that gives each place's name, one line each."""
+    check_model_name(path)
+    check_writable(path)
+    ending = Path(path).suffix.lower()
     legend = "".join(f"{_COMMENT[ending]} place {place}: {name}\n" for place, name in enumerate(names))
     with tempfile.TemporaryDirectory() as folder, atomic_writer(path) as file:
         file.write(legend.encode())
-        file.write(_write(build_model(forest), Path(folder, f"model{ending}")).read_bytes())
+        file.write(_write(build(), Path(folder, f"model{ending}")).read_bytes())
 
 
 def solve_mip(
@@ -133,11 +144,12 @@ def solve_mip(
         return OfflineResult(0.0, (), 0.0, True, "mip")
     first = np.arange(size) if warm_start is None else warm_start
     routes = [first] if rule is None or passes_rule(forest, first, rule) else []
-    scale = _SCALED_COST / (route_cost(forest, first) or _SCALED_COST)
+    scale = SCALED_COST / (route_cost(forest, first) or SCALED_COST)
     arcs = {f"x({i}_{j})": (i, j) for i in range(size + 1) for j in range(size) if i != j}
     driven = set(itertools.pairwise([size, *first.tolist()]))
     start = {name: float(arc in driven) for name, arc in arcs.items()} if routes else {}
-    outcome = _solve(forest._replace(customers=forest.customers * scale), rule, start, deadline, progress)
+    build = partial(build_model, forest._replace(customers=forest.customers * scale), rule)
+    outcome = solve_model(build, start, deadline, progress, apart=size > _MOST_IN_PROCESS)
     proven = outcome.status == "kOptimal" or (outcome.status == "kInfeasible" and not routes)
     if not proven and outcome.status != OUT_OF_TIME.status:
         raise LimitError(f"HiGHS stopped without an answer ({outcome.status}). Use the solver auto.")
@@ -146,9 +158,9 @@ def solve_mip(
         routes.append(np.array(list(stops)[1:]))
     cost, order = min(((route_cost(forest, r), tuple(r.tolist())) for r in routes), default=(math.inf, ()))
     # HiGHS's tolerances are coarse beside an optimum far below the first route, so it is solved again.
-    if proven and 0 < cost * scale < _LEAST_SCALED_COST:
+    if proven and 0 < cost * scale < LEAST_SCALED_COST:
         return solve_mip(forest, np.array(order), rule=rule, time_limit=deadline.remaining, progress=progress)
-    bound = cost if proven else min(cost, max(0.0, outcome.bound - _HIGHS_TOLERANCE) / scale)
+    bound = cost if proven else min(cost, max(0.0, outcome.bound - HIGHS_TOLERANCE) / scale)
     return OfflineResult(cost, order, bound, proven, "mip", not proven)
 
 
@@ -157,17 +169,18 @@ def _write(model: Any, path: Path) -> Path:
     return path
 
 
-def _solve(
-    forest: Forest, rule: Rule | None, start: dict[str, float], deadline: Deadline, progress: Progress
+def solve_model(
+    build: Callable[[], Any], start: dict[str, float], deadline: Deadline, progress: Progress, *, apart: bool
 ) -> Outcome:
+    """Solve the Pyomo model that `build` makes. `apart` runs HiGHS in a process that can be stopped."""
     if deadline.passed:
         return OUT_OF_TIME
-    model = build_model(forest, rule)
+    model = build()
     if deadline.passed:
         return OUT_OF_TIME
     with tempfile.TemporaryDirectory() as folder:
         path, stop_at = str(_write(model, Path(folder, "model.lp"))), time.time() + deadline.remaining
-        if forest.size <= _MOST_IN_PROCESS:
+        if not apart:
             return solve_file(path, start, stop_at)
         return solve_file_apart(
             path, start, stop_at, lambda: progress(min(1.0, deadline.elapsed / deadline.seconds))
