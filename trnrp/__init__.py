@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from trnrp.dispatch.session import Dispatch
     from trnrp.exact.solver import solve
     from trnrp.experiment.folder import read_experiment
+    from trnrp.fleet.optimum import solve_fleet
     from trnrp.fleet.planner import FleetPlanner
     from trnrp.heuristics.planner import Planner
     from trnrp.importers.convert import import_network
@@ -80,6 +81,7 @@ __all__ = [
     "simulate",
     "simulate_fleet",
     "solve",
+    "solve_fleet",
     "solve_offline",
     "to_networkx",
     "train",
@@ -100,6 +102,7 @@ _HOMES = {
     "importers.convert": ["import_network"],
     "importers.load": ["load_instance"],
     "model.instance": ["Instance", "Node", "Units"],
+    "fleet.optimum": ["solve_fleet"],
     "fleet.planner": ["FleetPlanner"],
     "model.crew": ["Crew"],
     "model.fleet_simulator": ["simulate_fleet"],

@@ -4,10 +4,12 @@ import argparse
 from functools import partial
 
 from trnrp.commands import options
+from trnrp.runtime.errors import InputError, located
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_instance(parser)
+    options.add_crews(parser)
     parser.add_argument("--out", metavar="POLICY", help="save the optimal policy")
     parser.add_argument(
         "--pruning",
@@ -20,12 +22,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.crews is None:
+        _solve_for_one_crew(args)
+    else:
+        _solve_for_crews(args)
+    return 0
+
+
+def _solve_for_one_crew(args: argparse.Namespace) -> None:
     from trnrp.exact.solver import solve
     from trnrp.importers.load import load_instance
     from trnrp.report.evaluation import print_heading
     from trnrp.report.numbers import amount
     from trnrp.report.terminal import progress_bars, say
-    from trnrp.runtime.errors import located
     from trnrp.runtime.files import check_writable
 
     if args.out:
@@ -51,11 +60,57 @@ def run(args: argparse.Namespace) -> int:
                 "pruning": args.pruning,
             }
         )
-        return 0
+        return
     print_heading(instance)
     meaning = "Optimal cost" if args.pruning == "none" else f"Least cost under the {args.pruning} rule"
     say(f"{meaning}: {amount(solution.expected_cost)} (exact)")
     say("Nothing is dark." if first_stop is None else f"First stop: {first_stop}")
     if args.out:
         say(f"Saved the policy to {args.out}.")
-    return 0
+
+
+def _solve_for_crews(args: argparse.Namespace) -> None:
+    from trnrp.fleet.optimum import solve_fleet
+    from trnrp.importers.load import load_instance
+    from trnrp.instances.crews import load_crews
+    from trnrp.report.evaluation import print_heading
+    from trnrp.report.numbers import amount
+    from trnrp.report.terminal import progress_bars, say
+
+    if args.out:
+        raise InputError("a fleet's optimal policy is not saved. Drop --out, and use it as --policy optimal.")
+    if args.pruning != "none":
+        raise InputError("the pruning rules are for one crew. Drop --pruning or --crews.")
+    instance = load_instance(args.instance, args.outages)
+    crews = load_crews(args.crews, instance)
+    with progress_bars() as progress, located(args.instance):
+        solution = solve_fleet(
+            instance,
+            crews,
+            memory_limit=args.memory_limit,
+            time_limit=args.time_limit,
+            progress=partial(progress, "solving"),
+        )
+    stops = [None if stop is None else instance.ids[stop] for stop in solution.first_stops]
+    if args.json:
+        options.print_json(
+            {
+                "name": instance.name,
+                "expected_cost": solution.expected_cost,
+                "cost_unit": instance.units.cost,
+                "first_stop": stops[0],
+                "pruning": args.pruning,
+                "crews": [crew.name for crew in crews],
+                "first_stops": stops,
+            }
+        )
+        return
+    print_heading(instance)
+    fleet = "1 crew" if len(crews) == 1 else f"{len(crews)} crews"
+    say(f"Optimal cost with {fleet}: {amount(solution.expected_cost)} (exact)")
+    if not instance.first_faults:
+        say("Nothing is dark.")
+        return
+    for crew, stop in zip(crews, stops, strict=True):
+        idle = f"is not ready until {crew.ready_at:g}" if crew.ready_at else "waits"
+        say(f"Crew {crew.name} {idle}." if stop is None else f"Crew {crew.name} goes first to {stop}.")

@@ -8,7 +8,7 @@ from trnrp.runtime.errors import InputError
 class OneCrew(FleetPolicy):
     def __init__(self, policy: Policy) -> None:
         self.policy = policy
-        self.name = policy.name
+        self.name, self.deterministic = policy.name, policy.markov
 
     def orders(self, state: FleetState) -> Orders:
         return {0: self.policy.next_stop(state.seen_by(0))}

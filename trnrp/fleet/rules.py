@@ -14,6 +14,8 @@ from trnrp.runtime.arrays import Flags, Floats, Ints
 
 
 class PairingRule(FleetPolicy):
+    deterministic = True
+
     def orders(self, state: FleetState) -> Orders:
         free, stops = state.free, self.candidates(state)
         known = np.zeros(len(state.instance), dtype=np.bool_)

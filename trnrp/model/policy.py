@@ -29,6 +29,9 @@ class Policy(ABC):
 class FleetPolicy(ABC):
     """Sees what the fleet knows, never the true faults, and gives the free crews their orders."""
 
+    deterministic: bool = False
+    """Set True when the orders depend on what has been seen alone. Only then can it be evaluated exactly."""
+
     @cached_property
     def name(self) -> str:
         """Its label in results. Set it on the class or on the object to choose another."""

@@ -39,6 +39,10 @@ def make_fleet_policy(
         from trnrp.fleet.planner import FleetPlanner
 
         return FleetPlanner(seed=seed)
+    if source == "optimal":
+        from trnrp.fleet.optimum import solve_from
+
+        return solve_from(start, time_limit, memory_limit, progress).policy
     if own := split_source(source):
         return as_fleet_policy(load_own_policy(*own), crews)
     if source in ADP_METHODS:  # before the training, not after it

@@ -30,7 +30,7 @@ class _Guarded(Policy):
 class _GuardedFleet(FleetPolicy):
     def __init__(self, policy: FleetPolicy, file: Path) -> None:
         self._policy, self._file = policy, file
-        self.name = policy.name
+        self.name, self.deterministic = policy.name, policy.deterministic
 
     def orders(self, state: FleetState) -> Orders:
         with _users_code(self._file):

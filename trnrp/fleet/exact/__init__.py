@@ -1,0 +1,1 @@
+"""The optimum for several crews, on small outages."""
