@@ -65,7 +65,7 @@ def test_a_stopped_solve_keeps_a_route_and_a_valid_bound(seconds):
 
 
 def test_a_stopped_solve_reports_the_dual_bound_in_the_instance_units(monkeypatch):
-    monkeypatch.setattr(mip, "solve_file", lambda *_: Outcome("kTimeLimit", mip._SCALED_COST / 2, []))
+    monkeypatch.setattr(mip, "solve_file", lambda *_: Outcome("kTimeLimit", mip.SCALED_COST / 2, []))
     result = solve_mip(random_forest(2, 5))
     assert result.lower_bound == pytest.approx(result.cost / 2)
 

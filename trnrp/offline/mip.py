@@ -119,7 +119,7 @@ def check_model_name(path: PathLike) -> None:
 
 
 def save_model(build: Callable[[], Any], names: Sequence[str], path: PathLike) -> None:
-    """Write the Pyomo model that `build` makes, after a comment that gives each place's name, one line each."""
+    """Write the Pyomo model that `build` makes, after a comment line with each place's name."""
     check_model_name(path)
     check_writable(path)
     ending = Path(path).suffix.lower()
