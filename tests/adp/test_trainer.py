@@ -123,8 +123,8 @@ def test_a_resumed_run_equals_an_unbroken_one(preset, tmp_path):
     whole = train(TWELVE, "sa1", preset=preset, episodes=45_000)
     part = train(TWELVE, "sa1", preset=preset, episodes=23_456, out=tmp_path / "table")
     before = table(part)
-    for earlier in (part, load_training(tmp_path / "table", TWELVE)):
-        resumed = train(TWELVE, "sa1", preset=preset, episodes=45_000, resume=earlier)
+    for method, earlier in (("sa1", part), ("sa1", tmp_path / "table"), (None, str(tmp_path / "table"))):
+        resumed = train(TWELVE, method, preset=preset, episodes=45_000, resume=earlier)
         assert (table(resumed), resumed.curve) == (table(whole), whole.curve)
         assert cost(resumed, TWELVE) == cost(whole, TWELVE)
     assert table(part) == before
@@ -177,6 +177,8 @@ def test_an_aggregation_of_ones_own_trains_pickles_and_loads(tmp_path):
     ("changes", "message"),
     [
         ({"method": "SA3"}, 'Did you mean "sa3"'),
+        ({"method": None}, "Choose from nrr"),
+        ({"resume": "missing.table"}, "missing.table: cannot be read"),
         ({"preset": "fast"}, 'no preset "fast"'),
         ({"episodes": 0}, "at least 1"),
         ({"seed": -1}, "seed is -1"),

@@ -95,7 +95,9 @@ def play(
         start = slots[find(slots, START_KEY)]
         steps[0]["key"], steps[0]["value"], visits = START_KEY, start["value"], start["visits"]
         while faults > 0:
-            listed, count, choice = _weigh(problem, scratch, slots, location, key, listed, learn)
+            listed, count, choice = _weigh(
+                problem, scratch, slots, problem.times[location], key, listed, learn
+            )
             best = scratch.options[choice]
             steps[step]["sample"] = best["cost"] + best["estimate"] + best["value"] - estimate
             steps[step]["trace"] = learning.trace
@@ -132,9 +134,9 @@ def play(
 
 @lean_kernel
 def decide(
-    problem: Problem, scratch: Scratch, slots: Entries, location: int, marked: Ints, faults: int
+    problem: Problem, scratch: Scratch, slots: Entries, times: Floats, marked: Ints, faults: int
 ) -> int:
-    """The table's stop. `marked` holds that many known faults, then the visited nodes."""
+    """The table's stop for a crew `times` away. `marked` holds `faults` known faults, then the visited."""
     nodes, status = problem.nodes, scratch.status
     for node in range(len(nodes)):
         status[node] = SERVED
@@ -147,7 +149,7 @@ def decide(
     key = np.uint64(0)
     for node in range(len(nodes)):
         key += nodes[node]["code"][status[node]]
-    choice = _weigh(problem, scratch, slots, location, key, len(nodes), False)[2]
+    choice = _weigh(problem, scratch, slots, times, key, len(nodes), False)[2]
     return int(scratch.options[choice]["stop"])
 
 
@@ -156,18 +158,17 @@ def _weigh(
     problem: Problem,
     scratch: Scratch,
     slots: Entries,
-    location: int,
+    times: Floats,
     key: np.uint64,
     listed: int,
     learn: bool,
 ) -> tuple[int, int, int]:
     """Fill in the allowed options. Returns the new length of `dark`, their number and the best of them.
 
-    While learning, an entry never updated reads 0, which draws the crew to try it. Otherwise it is passed
-    over, and if no option has an entry the estimate alone decides.
+    `times` runs from the crew to each node. While learning, an entry never updated reads 0, which draws the
+    crew to try it. Otherwise it is passed over, and if no option has an entry the estimate alone decides.
     """
     nodes, status, nearest, options = problem.nodes, scratch.status, scratch.nearest, scratch.options
-    times = problem.times[location]
     kept = count = 0
     released = waited = saved = 0.0
     for at in range(listed):  # without branches, which would be mispredicted

@@ -65,6 +65,12 @@ class Learner:
         return int(self.tally[1])
 
     @property
+    def bytes_held(self) -> int:
+        """By the table, the best table and the travel times."""
+        best = self.history.best
+        return self.slots.nbytes + (0 if best is None else best.nbytes) + self._problem.times.nbytes
+
+    @property
     def batch_end(self) -> int:
         return self.recipe.batch_end(self.history.curve[-1].episodes) if self.history.curve else 0
 

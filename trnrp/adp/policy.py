@@ -37,14 +37,17 @@ class TablePolicy(Policy):
         if state.done:
             raise InputError("every node has service, so there is no next stop.")
         try:
-            location = self._numbers[state.location]
             marked = np.array([self._numbers[node] for node in (*state.known_faults, *state.visited)])
         except KeyError as error:
             raise InputError(
                 f'node "{state.instance.ids[error.args[0]]}" is not in the outage that the {self.name} table '
                 "was trained for. Train again for the whole outage."
             ) from None
+        if (place := self._numbers.get(state.location)) is not None:
+            times = self._problem.times[place]
+        else:  # a crew may start at a node that has service
+            times = state.instance.travel_times(state.location, np.array(self._nodes))
         scratch = make_scratch(len(self._nodes))  # one a call, so that threads can share a policy
         return self._nodes[
-            decide(self._problem, scratch, self._slots, location, marked, len(state.known_faults))
+            decide(self._problem, scratch, self._slots, times, marked, len(state.known_faults))
         ]

@@ -8,7 +8,7 @@ from trnrp.adp.aggregation import METHODS, Aggregation
 from trnrp.adp.learner import Learner, Training
 from trnrp.adp.settings import Settings, preset_ending, preset_recipe
 from trnrp.adp.stopping import StoppingRule
-from trnrp.adp.storage import save_training
+from trnrp.adp.storage import load_training, save_training
 from trnrp.model.forest import remaining_forest
 from trnrp.model.instance import Instance
 from trnrp.model.state import State
@@ -22,7 +22,7 @@ _SECONDS_TO_FIRST_CHECKPOINT, _SECONDS_BETWEEN_CHECKPOINTS = 1.0, 30.0
 
 def train(
     instance: Instance,
-    method: str | Aggregation,
+    method: str | Aggregation | None,
     *,
     preset: str = "tuned",
     settings: Settings | None = None,
@@ -31,14 +31,30 @@ def train(
     memory_limit: int | None = None,
     seed: int = 0,
     out: PathLike | None = None,
-    resume: Training | None = None,
+    resume: Training | PathLike | None = None,
     progress: Progress = no_progress,
 ) -> Training:
-    """Train a table for the instance's outage. `method` is nrr, snrr, sa1, sa2, sa3 or an aggregation.
+    """Train a table for the instance's outage, until the first limit that it meets or the stopping rule.
 
-    Training ends at the first limit it meets, or by the stopping rule. `episodes` or `time_limit` takes
-    the place of the preset's own number of episodes. `episodes` counts those of `resume` too, and
-    `memory_limit` is in bytes. The table is saved to `out` now and then, on Ctrl-C, and at the end.
+    Args:
+        instance: The network and its outage.
+        method: nrr, snrr, sa1, sa2, sa3 or an aggregation. None takes the method of `resume`.
+        preset: "paper" trains as the paper does, and "tuned" is this project's variant.
+        settings: Changes to the preset.
+        episodes: In all, those of `resume` among them. It takes the place of the preset's own number.
+        time_limit: In seconds. It too takes the place of the preset's number of episodes.
+        memory_limit: In bytes, for the table. The default is the memory available.
+        seed: Of the storms and the exploration.
+        out: A file that the table replaces now and then, on Ctrl-C, and at the end.
+        resume: A training to go on with, or the path of a saved one. Give its preset and its seed again.
+        progress: Called with the share done.
+
+    Returns:
+        The table's policy, its learning curve and the reason that training stopped.
+
+    Raises:
+        InputError: For a bad argument, an outage that no table can take, a file that cannot be read or
+            written, or a `resume` that was trained otherwise.
     """
     deadline = Deadline(time_limit)
     if episodes is not None and episodes < 1:
@@ -46,7 +62,9 @@ def train(
     if out is not None:
         check_writable(out)
     settings = settings or Settings()
-    learner = _learner(instance, _aggregation(method), preset, settings, int(seed), resume)
+    if resume is not None and not isinstance(resume, Training):
+        resume = load_training(resume, instance)
+    learner = _learner(instance, method, preset, settings, int(seed), resume)
     stopping, budget = preset_ending(learner.recipe, settings, learner.forest)
     goal, reason = (2**62 if episodes is None else int(episodes)), "episode limit"
     if episodes is None and time_limit is None:
@@ -63,7 +81,7 @@ def train(
     return training
 
 
-def _aggregation(method: str | Aggregation) -> Aggregation:
+def _aggregation(method: str | Aggregation | None) -> Aggregation:
     if isinstance(method, Aggregation):
         return method
     if method not in METHODS:
@@ -74,7 +92,7 @@ def _aggregation(method: str | Aggregation) -> Aggregation:
 
 def _learner(
     instance: Instance,
-    method: Aggregation,
+    method: str | Aggregation | None,
     preset: str,
     settings: Settings,
     seed: int,
@@ -87,13 +105,17 @@ def _learner(
             f"{len(start.stops):,} nodes are dark, and a table takes from 1 to {MAX_DARK_NODES:,}. {way_out}"
         )
     forest = remaining_forest(start)
-    groups = method.groups(instance, forest.nodes)
+    if method is None and resume is not None:
+        named, groups = resume.learner.recipe.method, resume.learner.groups
+    else:
+        aggregation = _aggregation(method)
+        named, groups = aggregation.name, aggregation.groups(instance, forest.nodes)
     if resume is None:
-        return Learner(instance, preset_recipe(preset, method.name, seed, forest).changed(settings), groups)
+        return Learner(instance, preset_recipe(preset, named, seed, forest).changed(settings), groups)
     earlier = resume.learner
     if earlier.instance.fingerprint != instance.fingerprint:
         raise InputError(f'the table to resume was trained for another instance ("{earlier.instance.name}").')
-    asked = vars(earlier.recipe.changed(settings)) | {"method": method.name, "preset": preset, "seed": seed}
+    asked = vars(earlier.recipe.changed(settings)) | {"method": named, "preset": preset, "seed": seed}
     for name, value in vars(earlier.recipe).items():
         if asked[name] != value:
             raise InputError(
@@ -101,7 +123,7 @@ def _learner(
                 "Give the same again, or start afresh."
             )
     if not np.array_equal(groups, earlier.groups):
-        raise InputError(f'the table to resume has other groups than the aggregation "{method.name}" gives.')
+        raise InputError(f'the table to resume has other groups than the aggregation "{named}" gives.')
     learner = copy.copy(earlier)  # `resume` stays as it is
     learner.slots, learner.tally = earlier.slots.copy(), earlier.tally.copy()
     return learner
