@@ -6,7 +6,7 @@ import numpy as np
 
 from trnrp.importers.lengths import line_lengths
 from trnrp.importers.network import Network
-from trnrp.importers.positions import Layout, Point
+from trnrp.importers.positions import BusPositions, Point
 from trnrp.importers.radial import Radial
 from trnrp.importers.settings import ImportSettings
 from trnrp.instances.assumptions import assume, counted
@@ -28,7 +28,7 @@ class Journeys(NamedTuple):
 
 
 def plan_travel(
-    ids: list[str], network: Network, radial: Radial, layout: Layout, settings: ImportSettings
+    ids: list[str], network: Network, radial: Radial, layout: BusPositions, settings: ImportSettings
 ) -> Journeys:
     depot = _depot(ids, network, layout, settings)
     if settings.travel_matrix is not None:
@@ -86,7 +86,7 @@ def _unitless_speed(how: str, measure: str, settings: ImportSettings) -> float:
     return speed
 
 
-def _depot(ids: list[str], network: Network, layout: Layout, settings: ImportSettings) -> Depot:
+def _depot(ids: list[str], network: Network, layout: BusPositions, settings: ImportSettings) -> Depot:
     if settings.depot is None or isinstance(settings.depot, str):
         names = Names(ids)
         node = network.sources[0] if settings.depot is None else names.find(settings.depot)
@@ -104,7 +104,7 @@ def _depot(ids: list[str], network: Network, layout: Layout, settings: ImportSet
 
 
 def _along_lines(
-    ids: list[str], network: Network, layout: Layout, depot: Depot, settings: ImportSettings
+    ids: list[str], network: Network, layout: BusPositions, depot: Depot, settings: ImportSettings
 ) -> Journeys:
     """A line is a way even when open, unless its length is then unknown."""
     from scipy.sparse import coo_array

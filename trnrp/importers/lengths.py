@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from trnrp.importers.network import Branch
-from trnrp.importers.positions import Layout, kilometres
+from trnrp.importers.positions import BusPositions, kilometres
 from trnrp.instances.assumptions import assume, counted, some
 from trnrp.runtime.errors import InputError
 
 
-def line_lengths(branches: Sequence[Branch], layout: Layout) -> tuple[list[float], bool]:
+def line_lengths(branches: Sequence[Branch], layout: BusPositions) -> tuple[list[float], bool]:
     """The lengths, and whether they are in km. If not, their unit is unknown."""
     given = any(branch.length for branch in branches)
     if not given and not layout.is_map:

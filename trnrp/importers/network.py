@@ -30,6 +30,7 @@ class Branch(NamedTuple):
     name: str
     length: float | None = None  # 0 for equipment that stands in one place
     closed: bool = True
+    spare: bool = False  # closed, but supply is taken to come another way, so that it makes no loop
 
 
 @dataclass

@@ -24,7 +24,7 @@ _FEWEST_LINES = 3
 _SWAP = "Exchange the two columns, or run `trnrp import` with --swap-xy."
 
 
-class Layout(NamedTuple):
+class BusPositions(NamedTuple):
     positions: dict[str, Point]  # of every connected bus, or empty
     unit: str | None  # a unit of length, "degrees", "drawing", or None if unknown
     km_per_length: float | None  # of the network's line lengths
@@ -34,7 +34,7 @@ class Layout(NamedTuple):
         return bool(self.positions) and self.unit not in (None, "drawing")
 
 
-def lay_out_buses(network: Network, radial: Radial, settings: ImportSettings) -> Layout:
+def lay_out_buses(network: Network, radial: Radial, settings: ImportSettings) -> BusPositions:
     order = -1 if settings.swap_xy else 1
     given = {
         name: bus.position for name, bus in network.buses.items() if bus.position and name in radial.parent
@@ -43,7 +43,7 @@ def lay_out_buses(network: Network, radial: Radial, settings: ImportSettings) ->
     _drop_placeholders(known)
     km_per_length = 1.0 if network.lengths_in_km else None
     if not known:
-        return Layout({}, None, km_per_length)
+        return BusPositions({}, None, km_per_length)
     lines = [b for b in radial.feed.values() if b.length and b.start in known and b.end in known]
     lines = [line for line in lines if known[line.start] != known[line.end]]
     spans = _Spans(
@@ -60,7 +60,7 @@ def lay_out_buses(network: Network, radial: Radial, settings: ImportSettings) ->
         if fits[best := max(fits, key=fits.__getitem__)] >= _MOST:
             km_per_length = KILOMETRES[best]
             assume(f"Line lengths are in {best}, judged from the coordinates. --length-unit overrides this.")
-    return Layout(_fill(known, radial), unit, km_per_length)
+    return BusPositions(_fill(known, radial), unit, km_per_length)
 
 
 def kilometres(starts: Floats, ends: Floats, unit: str) -> Floats:

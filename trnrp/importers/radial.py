@@ -18,7 +18,7 @@ def make_radial(network: Network, break_loops: bool) -> Radial:
     """Breadth first from the sources, so that with loops broken each bus keeps a path of fewest branches."""
     between: dict[frozenset[str], list[Branch]] = {}
     for branch in network.branches:
-        if branch.closed and branch.start != branch.end:
+        if branch.closed and not branch.spare and branch.start != branch.end:
             between.setdefault(frozenset((branch.start, branch.end)), []).append(branch)
     neighbours: dict[str, list[tuple[str, Branch]]] = {name: [] for name in network.buses}
     merged = [_merge(parallel) for parallel in between.values()]

@@ -8,7 +8,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from trnrp.importers.positions import Layout, Point, kilometres, looks_like_degrees
+from trnrp.importers.positions import BusPositions, Point, kilometres, looks_like_degrees
 from trnrp.importers.settings import ImportSettings
 from trnrp.importers.tabular import Positions, read_coordinates, read_lengths, read_positions
 from trnrp.instances.assumptions import assume, counted, some
@@ -36,7 +36,7 @@ def read_roads(
     ids: list[str],
     depot: str | None,
     depot_position: Point | None,
-    layout: Layout,
+    layout: BusPositions,
     settings: ImportSettings,
 ) -> Roads:
     is_graph = Path(path).suffix.lower() in (".graphml", ".xml")

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from trnrp.importers.lengths import line_lengths
 from trnrp.importers.network import Bus
-from trnrp.importers.positions import Layout
+from trnrp.importers.positions import BusPositions
 from trnrp.importers.radial import Radial
 from trnrp.importers.settings import ImportSettings
 from trnrp.instances.assumptions import assume, counted, some
@@ -42,7 +42,7 @@ def weights(buses: Mapping[str, Bus], weight: str | None) -> tuple[list[float], 
 
 
 def fault_probabilities(
-    buses: Mapping[str, Bus], radial: Radial, layout: Layout, settings: ImportSettings
+    buses: Mapping[str, Bus], radial: Radial, layout: BusPositions, settings: ImportSettings
 ) -> list[float]:
     given = {name: bus.fault_probability for name, bus in buses.items()}
     if settings.fault_rate is None:
