@@ -17,7 +17,7 @@ from trnrp.heuristics.baselines import Greedy, NearestNeighbour, PrioritySequenc
 from trnrp.model.scenario import sample_scenarios
 from trnrp.model.simulator import simulate
 from trnrp.model.state import State
-from trnrp.report.experiment import Table, markdown
+from trnrp.report.experiment import MarkdownTable, markdown
 from trnrp.study.figures import paired_gap
 from trnrp.study.parallel import Workers
 
@@ -28,7 +28,7 @@ SPEED_TARGET = 300_000
 
 
 def show(title, protocol, headers, rows):
-    heading, _, body = markdown(Table(title, headers, rows)).partition("\n\n")
+    heading, _, body = markdown(MarkdownTable(title, headers, rows)).partition("\n\n")
     print(f"{heading}\n\n{protocol}\n\n{body}\n", flush=True)
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from tests.support import bellman, random_instance, three_nodes
-from trnrp.certification import hindsight, offline_audit, stages
+from trnrp.certification import hindsight, offline_audit, optimum
 from trnrp.certification.certify import certify
 from trnrp.exact.evaluation import exact_cost
 from trnrp.heuristics.baselines import Greedy, NearestNeighbour
@@ -78,11 +78,11 @@ def test_a_wrong_bound_makes_the_command_exit_1(cli, monkeypatch):
     [(0.5, "the bound is at most the optimum"), (2, "the optimum is at most each policy's cost")],
 )
 def test_a_wrong_optimum_fails(monkeypatch, factor, claim):
-    def wrong(*arguments, regrets=stages.regrets, **limits):
-        optimum, sums = regrets(*arguments, **limits)
-        return factor * optimum, sums
+    def wrong(*arguments, regrets=optimum.regrets, **limits):
+        cost, sums = regrets(*arguments, **limits)
+        return factor * cost, sums
 
-    monkeypatch.setattr(stages, "regrets", wrong)
+    monkeypatch.setattr(optimum, "regrets", wrong)
     assert failed(certify(three_nodes(), ["greedy"], scenarios=20, **QUICK)) == [claim]
 
 

@@ -21,6 +21,14 @@ class Fragile(Greedy):
 """
 
 
+def changed(words, flag, value):
+    """With another value for a flag, or one more for a flag that repeats."""
+    if flag in ("--policy", "--nodes") or flag not in words:
+        return *words, flag, value
+    at = words.index(flag) + 1
+    return *words[:at], value, *words[at + 1 :]
+
+
 def figures(rows):
     return [{key: value for key, value in row.items() if key != "training_seconds"} for row in rows]
 
@@ -42,7 +50,7 @@ def test_a_cell_agrees_with_generate_solve_and_evaluate(cli):
     flags = *RUN, *policies, "--fault-probability", 0.5, "--jobs", 1, "--json"
     cli("generate", "--nodes", 7, "--fault-probability", 0.5, "--repair-time", 1.5, "--out", "cell.json")
     assert cli(*flags).json["rows"][0]["optimum"] == cli("solve", "cell.json", "--json").json["expected_cost"]
-    rows = cli(*flags, "--exact-up-to", 0, "--out", "unsolved").json["rows"]
+    rows = cli(*changed(flags, "--out", "unsolved"), "--exact-up-to", 0).json["rows"]
     evaluation = cli("evaluate", "cell.json", *policies, "--scenarios", 40, "--jobs", 1, "--json").json
     for row, policy in zip(rows, evaluation["policies"], strict=True):
         assert (row["optimum"], row["gap_to"]) == (None, evaluation["best"])
@@ -63,7 +71,7 @@ def test_a_rerun_does_only_what_is_missing(cli):
 def test_other_settings_are_not_mixed_in(cli, change):
     flags = *RUN, "--policy", "ps", "--jobs", 1
     cli(*flags, "--fault-probability", 0.5)
-    outcome = cli(*flags, *change)
+    outcome = cli(*changed(flags, *change))
     assert (outcome.status, len(list(Path("grid/cells").iterdir()))) == (2, 1)
     assert "another folder" in outcome.err
 
@@ -79,7 +87,8 @@ def test_a_failed_cell_loses_no_other(cli, failure, jobs):
 
 @pytest.mark.skipif(joblib.cpu_count() < 2, reason="needs two cores")
 def test_the_figures_do_not_depend_on_the_jobs(cli):
-    one, two = (cli(*RUN, "--policy", "sa3", "--jobs", j, "--out", f"by{j}", "--json").json for j in (1, 2))
+    flags = "experiment", *SMALL, "--policy", "sa3", "--json"
+    one, two = (cli(*flags, "--jobs", jobs, "--out", f"by{jobs}").json for jobs in (1, 2))
     assert figures(one["rows"]) == figures(two["rows"])
 
 
@@ -113,9 +122,9 @@ def test_a_spoilt_cell_is_named(cli, spoil, message):
 
 @pytest.mark.parametrize("flags", [("--policy", "sa4"), ("--scenarios", 1), ("--nodes", 10**6)])
 def test_bad_input_is_refused_before_any_folder_is_made(cli, flags):
-    assert (cli(*RUN, *flags).status, Path("grid").exists()) == (2, False)
+    assert (cli(*changed(RUN, *flags)).status, Path("grid").exists()) == (2, False)
 
 
 def test_someone_elses_results_are_not_replaced(cli):
     Path("results.csv").write_text("mine")
-    assert (cli(*RUN, "--out", ".").status, Path("results.csv").read_text()) == (2, "mine")
+    assert (cli(*changed(RUN, "--out", ".")).status, Path("results.csv").read_text()) == (2, "mine")

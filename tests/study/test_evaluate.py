@@ -45,7 +45,7 @@ def test_any_number_of_jobs_gives_the_same_figures(monkeypatch):
 def test_a_time_limit_leaves_every_policy_on_the_same_storms():
     evaluation = evaluate(random_instance(1, 15), ["nn", "greedy"], time_limit=0)
     assert evaluation.stopped_early
-    assert [len(policy.trips) for policy in evaluation.policies] == [len(evaluation.scenarios)] * 2 == [2, 2]
+    assert [len(policy.runs) for policy in evaluation.policies] == [len(evaluation.scenarios)] * 2 == [2, 2]
 
 
 def test_two_objects_of_one_name_are_told_apart():

@@ -5,8 +5,8 @@ from typing import Any
 
 from trnrp.model.instance import Instance
 from trnrp.model.state import State
-from trnrp.study.evaluate import Evaluation
 from trnrp.study.figures import Figure
+from trnrp.study.results import Evaluation
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,7 @@ class Check:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class CertifiedPolicy:
     """One policy. Against the hindsight bound, the gap is the most by which it can exceed the optimum."""
 
     name: str
@@ -72,11 +72,21 @@ class Certificate:
     hindsight_bound: Figure
     scenarios_bounded: int
     scenarios_solved: int  # to optimality; the others gave a lower bound
-    policies: tuple[Verdict, ...]
+    policies: tuple[CertifiedPolicy, ...]
     pruning: tuple[RuleAudit, ...]
     checks: tuple[Check, ...]
     notes: tuple[str, ...]  # what was left out or cut short, and why
     evaluation: Evaluation  # the sampled storms
+    bound_slack: float = 0.0  # solving every storm could raise the bound by this share of itself, at most
+
+    @property
+    def lower_bound(self) -> Figure:
+        """The best bound on the optimum that was found."""
+        return self.hindsight_bound
+
+    @property
+    def gap_to(self) -> str:
+        return self.policies[0].gap_to
 
     @property
     def passed(self) -> bool:
@@ -87,7 +97,9 @@ class Certificate:
             "name": self.instance.name,
             "passed": self.passed,
             "cost_unit": self.instance.units.cost,
+            **self.evaluation.setting_json(),
             "optimum": self.optimum,
+            "lower_bound": self.lower_bound.to_json(),
             "hindsight_bound": self.hindsight_bound.to_json(),
             "scenarios": len(self.evaluation.scenarios),
             "scenarios_bounded": self.scenarios_bounded,

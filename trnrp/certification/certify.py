@@ -1,39 +1,50 @@
-"""How far each policy is from optimal: against the optimum where it fits, else the hindsight bound."""
+"""How far each policy is from optimal: against the optimum where it fits, else a lower bound."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import partial
 
-import numpy as np
-
-from trnrp.certification.certificate import Certificate
+from trnrp.certification.audits import Audit
+from trnrp.certification.certificate import Certificate, CertifiedPolicy, Check
 from trnrp.certification.checks import check_bound_by_storm, check_gaps, check_optimum, merged
-from trnrp.certification.hindsight import hindsight_bound
-from trnrp.certification.stages import Stages
-from trnrp.certification.verdicts import against_bound, against_optimum
+from trnrp.certification.exact_costs import ExactCosts, exact_costs
+from trnrp.certification.gaps import against_bound, against_optimum
+from trnrp.certification.hindsight import HindsightBound, hindsight_bound
+from trnrp.certification.optimum import Optimum, seconds_needed, solve_if_it_fits
+from trnrp.model.crew import Crews, checked_crews
+from trnrp.model.fleet_state import FleetState
 from trnrp.model.forest import remaining_forest
 from trnrp.model.instance import Instance
-from trnrp.model.policy import Policy
-from trnrp.model.scenario import choose_scenarios, uncertain_nodes
-from trnrp.model.state import State
-from trnrp.runtime.files import PathLike
+from trnrp.model.scenario import uncertain_nodes
+from trnrp.runtime.errors import InputError, LimitError
 from trnrp.runtime.limits import Deadline, StageProgress, no_progress
-from trnrp.study.evaluate import summarise
-from trnrp.study.lineup import default_policies, line_up
+from trnrp.study.expectation import claims_one_way
 from trnrp.study.parallel import Workers
-from trnrp.study.rare import play_rare_storms
-from trnrp.study.storms import play_all
+from trnrp.study.players import PolicySources, default_policies, prepare_players
+from trnrp.study.results import summarise
+from trnrp.study.runs import Player, Start, outage_of, start_of
+from trnrp.study.sample import PlayedSample, Sample, check_sample_size, draw_sample, play_sample
+
+REFERENCES = ("optimum", "bound")
 
 # With no time limit, these decide the work, so that a seed gives the same figures on any number of cores.
 _BOUND_WORK_ALONE, _BOUND_WORK_BESIDE_OPTIMUM = 100.0, 20.0  # about CPU seconds
+_OPTIMUM_SECONDS, _OPTIMUM_SECONDS_AS_A_CHECK = 60.0, 1.0  # by forecast: for one crew, 30 and 24 dark nodes
 _EASY_FAULTS, _EASY_SCENARIOS, _HARD_SCENARIOS = 28, 1000, 200
 _SNRR_NODES, _SA3_NODES = 20, 50
+
+# With one, each step has this share of the time that is left when it begins.
+_FOR_PREPARING, _FOR_DRAWING, _FOR_STORMS, _FOR_FIRST_STORMS = 0.2, 0.05, 0.35, 0.85
+_FOR_EXACT_COSTS, _FOR_OPTIMUM, _FOR_BOUND = 0.2, 0.9, 0.95
 
 
 def certify(
     instance: Instance,
-    policies: Sequence[Policy | PathLike] | None = None,
+    policies: PolicySources | None = None,
     *,
+    crews: Crews | None = None,
+    against: str = "optimum",
     scenarios: int | None = None,
     max_gap: float | None = None,
     audit: bool = True,
@@ -44,69 +55,171 @@ def certify(
     memory_limit: int | None = None,
     progress: StageProgress = no_progress,
 ) -> Certificate:
-    """Certify policies on one instance. `max_gap` is in percent, and `memory_limit` in bytes."""
-    deadline, start = Deadline(time_limit), State.start(instance)
-    sample = choose_scenarios(start, _default_count(start) if scenarios is None else scenarios, seed)
-    sources = _default_policies(start) if policies is None else policies
-    lineup = line_up(instance, sources, seed, deadline.share(0.2), memory_limit, progress)
-    with Workers(jobs, scheduler) as workers:
-        stages = Stages(start, workers, deadline, memory_limit, progress)
-        trips = play_all(lineup, start, sample, seed, workers, deadline.share(0.3), progress)
-        played = sample[: min(map(len, trips.values()))]
-        rare = play_rare_storms(lineup, start, played, seed, deadline.share(0.05))
-        evaluation = summarise(instance, played, trips, rare)
-        if len(played) < len(sample):
-            stages.notes.append(f"The time limit allowed {len(played):,} of {len(sample):,} storms.")
-        exact = stages.exact_costs(lineup)
-        optimum, regret = stages.optimum(evaluation, exact)
-        audits = stages.audit(sample, optimum is not None) if audit and not start.done else []
-        work = _BOUND_WORK_ALONE if time_limit is None else math.inf
-        hindsight = hindsight_bound(
-            start,
-            played,
-            work if optimum is None else _BOUND_WORK_BESIDE_OPTIMUM,
-            workers,
-            deadline.share(0.95),
-            partial(progress, "hindsight bound"),
-        )
+    """Say how far each policy is from optimal, and check that bound ≤ optimum ≤ every policy.
 
-    costs = {name: np.array([trip.cost for trip in played]) for name, played in trips.items()}
-    margins = {name: rare.margin(rare.cost_changes(name, own[0])) for name, own in trips.items()}
-    checks = list(check_bound_by_storm(hindsight, costs))
-    if optimum is None:
-        verdicts = [
-            against_bound(name, hindsight, own, exact.get(name), margins[name]) for name, own in costs.items()
-        ]
-    else:
-        verdicts = [
-            against_optimum(name, optimum, own, exact.get(name), regret.get(name), margins[name])
-            for name, own in costs.items()
-        ]
-        checks += check_optimum(start, optimum, hindsight, costs, exact)
-    checks += [*stages.checks, *([] if max_gap is None else check_gaps(verdicts, max_gap))]
+    Args:
+        instance: The network and its outage.
+        policies: Names, files or policy objects. The default is those of `evaluate` and, for one crew on up
+            to 50 dark nodes, an ADP method.
+        crews: A number of crews at the depot, or a list of `Crew`. None is the paper's one crew.
+        against: "optimum" takes gaps to the optimum where it fits, and "bound" always to the lower bound.
+        scenarios: How many storms to sample. The default is 1,000, or 200 for large storms and for fleets.
+        max_gap: In percent. Adds the check that the upper end of every gap's interval is at most this.
+        audit: Whether to check the solvers against the MIP, and to audit the pruning rules.
+        seed: Of the storms, of training, and of each policy's `reset`.
+        jobs: Processes. The default is one for each core.
+        scheduler: The address of a Dask scheduler, whose workers take the place of `jobs`.
+        time_limit: Seconds. What does not fit is left out and noted, and what is spare tightens the bound.
+        memory_limit: Bytes that a table or an exact solve may take. The default is what is available.
+        progress: Called with the name of a stage and the share of it that is done.
+
+    Returns:
+        The bound, the optimum, each policy's cost and gap, and the checks. A failed check raises nothing.
+
+    Raises:
+        InputError: A policy, a crew or a setting is not valid, or a worker or the scheduler was lost.
+        LimitError: No policy can play two storms in the time.
+    """
+    deadline = Deadline(time_limit)
+    if against not in REFERENCES:
+        raise InputError(f'against is {against!r}. It must be "optimum" or "bound".')
+    if isinstance(scenarios, int):
+        check_sample_size(scenarios)
+    fleet = None if crews is None else checked_crews(crews, instance)
+    start = start_of(instance, fleet)
+    with Workers(jobs, scheduler) as workers:
+        steps = _Steps(start, seed, workers, deadline, memory_limit, progress)
+        players = steps.prepare(policies)
+        sample = steps.draw(players, scenarios)
+        played = steps.play(players, sample)
+        exact = steps.find_exact_costs(players, played)
+        optimum = steps.solve(played, exact, against)
+        audited = Audit(workers, deadline, progress)
+        if audit and not start.done:
+            audited.run(instance, fleet, sample.scenarios, optimum is not None, memory_limit)
+        reference = optimum if against == "optimum" else None
+        hindsight = steps.bound(played, beside_optimum=reference is not None)
+
+    evaluation = summarise(instance, fleet, played)
+    judged = [_judge(name, played, exact.costs.get(name), reference, hindsight) for name in played.runs]
+    checks = [*exact.false_claims, *_check_order(start, played, exact, optimum, hindsight), *audited.checks]
+    if max_gap is not None:
+        checks += check_gaps(judged, played.left_out, max_gap)
     return Certificate(
         instance=instance,
-        optimum=optimum,
-        hindsight_bound=hindsight.figure.widened(margins[evaluation.best.name]),
+        optimum=None if optimum is None else optimum.cost,
+        hindsight_bound=hindsight.figure.widened(played.rare_margin(evaluation.best.name)),
         scenarios_bounded=hindsight.bounded,
         scenarios_solved=hindsight.solved,
-        policies=tuple(verdicts),
-        pruning=tuple(audits),
+        bound_slack=hindsight.slack,
+        policies=tuple(judged),
+        pruning=tuple(audited.rules),
         checks=merged(checks),
-        notes=tuple(stages.notes),
+        notes=(*steps.notes, *audited.notes),
         evaluation=evaluation,
     )
 
 
-def _default_count(start: State) -> int:
-    if not uncertain_nodes(start):
+@dataclass
+class _Steps:
+    """The work behind a certificate, in order. A step that leaves something out says so in `notes`."""
+
+    start: Start
+    seed: int
+    workers: Workers
+    deadline: Deadline
+    memory_limit: int | None
+    progress: StageProgress
+    notes: list[str] = field(default_factory=list)
+
+    def prepare(self, policies: PolicySources | None) -> dict[str, Player]:
+        sources = _default_policies(self.start) if policies is None else policies
+        seconds = self.deadline.share(_FOR_PREPARING)
+        return prepare_players(self.start, sources, self.seed, seconds, self.memory_limit, self.progress)
+
+    def draw(self, players: Mapping[str, Player], scenarios: int | None) -> Sample:
+        count = _default_count(self.start, players) if scenarios is None else scenarios
+        return draw_sample(self.start, count, self.seed, self.deadline.share(_FOR_DRAWING))
+
+    def play(self, players: Mapping[str, Player], sample: Sample) -> PlayedSample:
+        usual, longest = self.deadline.share(_FOR_STORMS), self.deadline.share(_FOR_FIRST_STORMS)
+        played = play_sample(players, sample, self.seed, self.workers, usual, longest, self.progress)
+        if len(played.scenarios) < sample.wanted:
+            self.notes.append(
+                f"The time limit allowed {len(played.scenarios):,} of {sample.wanted:,} storms."
+            )
+        self.notes += played.notes
+        return played
+
+    def find_exact_costs(self, players: Mapping[str, Player], played: PlayedSample) -> ExactCosts:
+        own, stage = Deadline(self.deadline.share(_FOR_EXACT_COSTS)), partial(self.progress, "exact costs")
+        return exact_costs(self.start, players, played, self.seed, self.workers, own, stage)
+
+    def solve(self, played: PlayedSample, exact: ExactCosts, against: str) -> Optimum | None:
+        """With the regrets of the policies that have no exact cost. Against the bound it is only a check."""
+        own, stage = Deadline(self.deadline.share(_FOR_OPTIMUM)), partial(self.progress, "optimum")
+        seconds = _OPTIMUM_SECONDS if own.share() is None else own.remaining
+        sampled = {name: runs for name, runs in played.runs.items() if name not in exact.costs}
+        if against == "bound":
+            if seconds_needed(self.start) > min(_OPTIMUM_SECONDS_AS_A_CHECK, 0.1 * seconds):
+                return None
+            sampled = {}
+        try:
+            return solve_if_it_fits(
+                self.start, played.scenarios, sampled, seconds, self.memory_limit, self.workers, own, stage
+            )
+        except LimitError as error:
+            self.notes.append(f"No optimum: {error.args[0]}")
+            return None
+
+    def bound(self, played: PlayedSample, beside_optimum: bool) -> HindsightBound:
+        seconds, stage = self.deadline.share(_FOR_BOUND), partial(self.progress, "hindsight bound")
+        alone = _BOUND_WORK_ALONE if seconds is None else math.inf
+        work = _BOUND_WORK_BESIDE_OPTIMUM if beside_optimum else alone
+        hindsight = hindsight_bound(self.start, played.scenarios, work, self.workers, seconds, stage)
+        if (bounded := len(hindsight.sampled)) < len(played.scenarios):
+            self.notes.append(
+                f"The time limit allowed a bound on the first {bounded:,} of the storms played."
+            )
+        return hindsight
+
+
+def _judge(
+    name: str, played: PlayedSample, exact: float | None, optimum: Optimum | None, hindsight: HindsightBound
+) -> CertifiedPolicy:
+    costs, margin = played.values(name), played.rare_margin(name)
+    if optimum is None:
+        return against_bound(name, hindsight, costs, exact, margin)
+    return against_optimum(name, optimum.cost, costs, exact, optimum.regrets.get(name), margin)
+
+
+def _check_order(
+    start: Start, played: PlayedSample, exact: ExactCosts, optimum: Optimum | None, hindsight: HindsightBound
+) -> list[Check]:
+    costs = {name: played.values(name) for name in played.runs}
+    checks = list(check_bound_by_storm(hindsight, costs))
+    if optimum is not None:
+        checks += check_optimum(start, optimum.cost, hindsight, costs, exact.costs)
+    return checks
+
+
+def _default_count(start: Start, players: Mapping[str, Player]) -> int:
+    outage = outage_of(start)
+    if not uncertain_nodes(outage) and all(claims_one_way(player.policy) for player in players.values()):
         return 2
-    return _EASY_SCENARIOS if remaining_forest(start).probability.sum() <= _EASY_FAULTS else _HARD_SCENARIOS
+    if isinstance(start, FleetState) or remaining_forest(outage).probability.sum() > _EASY_FAULTS:
+        return _HARD_SCENARIOS
+    return _EASY_SCENARIOS
 
 
-def _default_policies(start: State) -> list[str]:
-    """Those that need no training, and the paper's method for this size."""
+def _default_policies(start: Start) -> list[str]:
+    """Those that need no training and, for one crew, the paper's method for this size."""
+    planner, *baselines = default_policies(start)
+    if isinstance(start, FleetState) or start.done:
+        return [planner, *baselines]
     size = len(start.stops)
-    planner, *baselines = default_policies(start.instance)
-    trained = ["snrr"] if size <= _SNRR_NODES else ["sa3"] if size <= _SA3_NODES else []
-    return [planner, *([] if start.done else trained), *baselines]
+    return [
+        planner,
+        *(["snrr"] if size <= _SNRR_NODES else ["sa3"] if size <= _SA3_NODES else []),
+        *baselines,
+    ]

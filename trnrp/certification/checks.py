@@ -4,22 +4,24 @@ from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
-from trnrp.certification.certificate import Check, Verdict
-from trnrp.certification.hindsight import Hindsight
+from trnrp.certification.certificate import CertifiedPolicy, Check
+from trnrp.certification.hindsight import HindsightBound
+from trnrp.fleet.rules import FleetGreedy
 from trnrp.heuristics.baselines import Greedy
+from trnrp.model.fleet_forest import remaining_fleet_forest
+from trnrp.model.fleet_state import FleetState
 from trnrp.model.forest import remaining_forest
-from trnrp.model.simulator import simulate
-from trnrp.model.state import State
 from trnrp.runtime.arrays import Floats
-from trnrp.study.figures import sure_margin
+from trnrp.study.figures import bernstein_margin
+from trnrp.study.runs import Player, Start, outage_of, play
 
 _ROUNDING = 1 + 1e-9
 
 
-def check_bound_by_storm(hindsight: Hindsight, costs: Mapping[str, Floats]) -> Iterator[Check]:
+def check_bound_by_storm(hindsight: HindsightBound, costs: Mapping[str, Floats]) -> Iterator[Check]:
     claim = "in every storm, the bound is at most each policy's cost"
     for name, own in costs.items():
-        storm = int(np.argmax(hindsight.sampled - own * _ROUNDING))
+        storm = int(np.argmax(hindsight.sampled - own[: len(hindsight.sampled)] * _ROUNDING))
         bound, cost = hindsight.sampled[storm], own[storm]
         yield _at_most(
             claim, bound, cost, f"in storm {storm + 1} the bound is {bound:.9g}; {name} costs {cost:.9g}"
@@ -27,36 +29,53 @@ def check_bound_by_storm(hindsight: Hindsight, costs: Mapping[str, Floats]) -> I
 
 
 def check_optimum(
-    start: State,
+    start: Start,
     optimum: float,
-    hindsight: Hindsight,
+    hindsight: HindsightBound,
     costs: Mapping[str, Floats],
     exact: Mapping[str, float],
 ) -> Iterator[Check]:
     bound = hindsight.figure.value
     if not hindsight.figure.exact:
-        # No scenario's optimum exceeds the cost of a route that repairs every node.
-        bound -= sure_margin(
-            hindsight.sampled, simulate(Greedy(), start, frozenset(start.stops.tolist())).cost
-        )
+        bound -= bernstein_margin(hindsight.sampled, largest_bound(start))
     detail = f"the bound is {hindsight.figure.value:.9g} and the optimum {optimum:.9g}"
     yield _at_most("the bound is at most the optimum", bound, optimum, detail)
 
-    forest = remaining_forest(start)
-    longest_storm = float((forest.travel_matrix()[:, :-1].max(axis=0) + forest.repair_time).sum())
     for name, own in costs.items():
         cost = exact.get(name, float(own.mean()))
-        margin = 0.0 if name in exact else sure_margin(own, longest_storm * start.weight_dark)
+        margin = 0.0 if name in exact else bernstein_margin(own, largest_cost(start))
         detail = f"the optimum is {optimum:.9g}; {name} costs {cost:.9g}"
         yield _at_most("the optimum is at most each policy's cost", optimum, cost + margin, detail)
 
 
-def check_gaps(verdicts: Iterable[Verdict], max_gap: float) -> Iterator[Check]:
+def largest_bound(start: Start) -> float:
+    """No scenario's optimum exceeds the cost of routes that repair every node."""
+    player = Player(FleetGreedy() if isinstance(start, FleetState) else Greedy(), start)
+    return play(player, [(0, frozenset(outage_of(start).stops.tolist()))], 0)[0].cost
+
+
+def largest_cost(start: Start) -> float:
+    """Of any policy in any storm: once all are ready some crew is always busy, and no node has two stops."""
+    if isinstance(start, FleetState):
+        fleet = remaining_fleet_forest(start)
+        forest, travel, all_ready = fleet.forest, fleet.travel_matrix(), float(fleet.time_left.max())
+    else:
+        forest = remaining_forest(start)
+        travel, all_ready = forest.travel_matrix()[:, :-1], 0.0
+    longest_storm = all_ready + float((travel.max(axis=0) + forest.repair_time).sum())
+    return longest_storm * outage_of(start).weight_dark
+
+
+def check_gaps(
+    policies: Iterable[CertifiedPolicy], left_out: Iterable[str], max_gap: float
+) -> Iterator[Check]:
     """Judges the upper end of each interval, and passes only what has been shown."""
-    for verdict in verdicts:
-        upper = np.inf if verdict.gap_percent is None else verdict.gap_percent.upper
-        detail = f"the gap of {verdict.name} may be as much as {upper:.4g}%"
-        yield _at_most(f"every gap is at most {max_gap:g}%", upper, max_gap, detail)
+    claim = f"every gap is at most {max_gap:g}%"
+    for policy in policies:
+        upper = np.inf if policy.gap_percent is None else policy.gap_percent.upper
+        yield _at_most(claim, upper, max_gap, f"the gap of {policy.name} may be as much as {upper:.4g}%")
+    for name in left_out:
+        yield Check(claim, False, f"the time limit left {name} unjudged")
 
 
 def merged(checks: Iterable[Check]) -> tuple[Check, ...]:

@@ -1,114 +1,172 @@
-"""The hindsight bound: the mean cost of a crew that is told the faults. No policy does better.
+"""The hindsight bound: the mean cost of crews that are told the faults. No policy does better.
 
 Each scenario gives its lower bound, never the cost of an unproven route, so stopping early only weakens it.
 """
 
+import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from trnrp.instances.generator import generate
-from trnrp.model.forest import remaining_forest
+from trnrp.model.fleet_state import FleetState
 from trnrp.model.scenario import Scenario, every_scenario, uncertain_nodes
-from trnrp.model.state import State
 from trnrp.offline.closure import bounding_forest
-from trnrp.offline.routes import OfflineResult
 from trnrp.offline.solver import solve_forest
 from trnrp.runtime.arrays import Floats
 from trnrp.runtime.limits import Deadline, Progress
+from trnrp.study.cutoff import Cutoff
 from trnrp.study.figures import Figure, mean_figure
 from trnrp.study.parallel import Workers
+from trnrp.study.runs import Start, outage_of, start_of
 
-_TINY_NODES, _TINY_SCENARIOS = 16, 4096
+# Every scenario is listed up to these, also where the sample is smaller.
+_TINY_NODES, _TINY_SCENARIOS, _TINY_FLEET_SCENARIOS = 16, 4096, 512
+_FEWEST_SCENARIOS = 2  # for an interval
 _LEAST_WORK = 0.05
 _BATCHES_A_WORKER = 16
 _FAULTS_FOR_EVERY_KERNEL = 20
+_WORK_TO_COMPILE = 0.5
+_SLACK_SECONDS = (
+    0.3  # past its time, the least effort on each scenario is still worth this much of an overrun
+)
+
+
+class ScenarioBound(NamedTuple):
+    proven: bool
+    lower_bound: float
+    incumbent: float  # the cost of the best routes found, which no bound can exceed
 
 
 @dataclass(frozen=True)
-class Hindsight:
+class HindsightBound:
     figure: Figure
-    sampled: Floats  # the bound of each sampled scenario, in order
+    sampled: Floats  # the bound of each sampled scenario in order, or of the first if the time ran out
     bounded: int  # scenarios behind the figure
     solved: int
+    slack: float = 0.0  # solving every scenario could raise the figure by this share of itself, at most
 
 
 def hindsight_bound(
-    start: State,
+    start: Start,
     sample: Sequence[Scenario],
     work: float,
     workers: Workers,
     time_limit: float | None,
     progress: Progress,
-) -> Hindsight:
+) -> HindsightBound:
     """Exact where every scenario can be listed, else from the sample.
 
     `work` is shared evenly among the scenarios. With a time limit it may be infinite, and the clock decides.
     """
     deadline = Deadline(time_limit)
-    most = max(len(sample), _TINY_SCENARIOS if len(start.stops) <= _TINY_NODES and time_limit is None else 0)
-    chances = (
-        {} if len(uncertain_nodes(start)) > math.log2(most) else {s: p for p, s in every_scenario(start)}
-    )
-    counted = list(chances or sample)
-    distinct = list(dict.fromkeys(counted))
-    if not deadline.passed:
-        _compile(max(map(len, distinct)))
-    results = _solve_all(start, distinct, work, workers, deadline, progress)
+    chances = _chances_if_few(start, len(sample), time_limit is None)
+    distinct = list(dict.fromkeys([*sample, *chances]))
+    if workers.available(deadline) and workers.scheduler is None:
+        _compile(start, max(map(len, distinct)))
+    seconds = deadline.remaining
+    bounds = _bound_all(start, distinct, work, workers, deadline, progress)
     # Easy scenarios leave work and time over, which the others get if it is enough to do better.
-    unproven = [scenario for scenario in distinct if not results[scenario].proven]
-    left = 1.0 if time_limit is None else deadline.remaining / max(time_limit, 1e-9)
+    unproven = [scenario for scenario in distinct if not (scenario in bounds and bounds[scenario].proven)]
+    left = 1.0 if time_limit is None else deadline.remaining / max(seconds, 1e-9)
     if unproven and left / len(unproven) > 2 / len(distinct):
-        for scenario, result in _solve_all(start, unproven, work, workers, deadline, progress).items():
-            results[scenario] = max(results[scenario], result, key=lambda r: (r.proven, r.lower_bound))
-    sampled = np.array([results[scenario].lower_bound for scenario in sample])
-    exact = math.fsum(chance * results[scenario].lower_bound for scenario, chance in chances.items())
-    return Hindsight(
-        figure=Figure(exact) if chances else mean_figure(sampled),
+        for scenario, bound in _bound_all(start, unproven, work, workers, deadline, progress).items():
+            bounds[scenario] = max(bounds.get(scenario, bound), bound)
+    for scenario in sample[:_FEWEST_SCENARIOS]:
+        if scenario not in bounds:
+            bounds[scenario] = bound_scenario(start, scenario, None, 0.0)
+    return _mean_of(bounds, sample, chances if len(bounds) == len(distinct) else {})
+
+
+def bound_scenario(
+    start: Start, scenario: Scenario, work: float | None, time_limit: float | None
+) -> ScenarioBound:
+    if isinstance(start, FleetState):
+        from trnrp.fleet.offline.solver import bound_storm
+
+        routes = bound_storm(start, scenario, work=work, time_limit=time_limit)
+        return ScenarioBound(routes.proven, routes.lower_bound, routes.cost)
+    route = solve_forest(bounding_forest(start, scenario), work=work, time_limit=time_limit)
+    return ScenarioBound(route.proven, route.lower_bound, route.cost)
+
+
+def _chances_if_few(start: Start, sample_size: int, unhurried: bool) -> dict[Scenario, float]:
+    outage = outage_of(start)
+    tiny = _TINY_FLEET_SCENARIOS if isinstance(start, FleetState) else _TINY_SCENARIOS
+    most = max(sample_size, tiny if unhurried and len(outage.stops) <= _TINY_NODES else 0)
+    if len(uncertain_nodes(outage)) > math.log2(most):
+        return {}
+    return {scenario: chance for chance, scenario in every_scenario(outage)}
+
+
+def _mean_of(
+    bounds: Mapping[Scenario, ScenarioBound], sample: Sequence[Scenario], chances: Mapping[Scenario, float]
+) -> HindsightBound:
+    """Over `chances` if there are any. Storms after a gap in the sample would favour the quick and common."""
+    sample = list(itertools.takewhile(bounds.__contains__, sample))
+    sampled = np.array([bounds[scenario].lower_bound for scenario in sample])
+    counted = [(chance, bounds[scenario]) for scenario, chance in chances.items()]
+    counted = counted or [(1 / len(sample), bounds[scenario]) for scenario in sample]
+    mean = math.fsum(chance * bound.lower_bound for chance, bound in counted)
+    room = math.fsum(chance * (bound.incumbent - bound.lower_bound) for chance, bound in counted)
+    return HindsightBound(
+        figure=Figure(mean) if chances else mean_figure(sampled),
         sampled=sampled,
         bounded=len(counted),
-        solved=sum(results[scenario].proven for scenario in counted),
+        solved=sum(bound.proven for _, bound in counted),
+        slack=room / mean if mean else 0.0,
     )
 
 
-def _compile(most_faults: int) -> None:
+def _compile(start: Start, most_faults: int) -> None:
     """Here once, instead of in every worker and out of the first scenarios' time."""
-    faults = min(most_faults, _FAULTS_FOR_EVERY_KERNEL)
-    solve_forest(remaining_forest(State.start(generate(max(1, faults), 1, 0))), time_limit=None)
+    instance = generate(max(1, min(most_faults, _FAULTS_FOR_EVERY_KERNEL)), 1, 0)
+    crews = min(2, len(start.crews)) if isinstance(start, FleetState) else None
+    work = None if crews is None else _WORK_TO_COMPILE
+    bound_scenario(start_of(instance, crews), frozenset(range(len(instance))), work, None)
 
 
-def _solve_all(
-    start: State,
+def _bound_all(
+    start: Start,
     scenarios: Sequence[Scenario],
     work: float,
     workers: Workers,
     deadline: Deadline,
     progress: Progress,
-) -> dict[Scenario, OfflineResult]:
+) -> dict[Scenario, ScenarioBound]:
+    """Of all the scenarios, unless even the least effort on each would pass the deadline."""
     work_each = None if work == math.inf else max(_LEAST_WORK, work / len(scenarios))
-    size = math.ceil(len(scenarios) / (_BATCHES_A_WORKER * workers.count))
+    at_once = max(1, workers.available(deadline))
+    size = math.ceil(len(scenarios) / (_BATCHES_A_WORKER * at_once))
     batches = [scenarios[first : first + size] for first in range(0, len(scenarios), size)]
-    results: dict[Scenario, OfflineResult] = {}
+    last_moment = Cutoff(None if deadline.share() is None else deadline.remaining + _SLACK_SECONDS)
+    bounds: dict[Scenario, ScenarioBound] = {}
 
     def tasks() -> Iterator[tuple[Any, ...]]:
-        for batch in batches:
-            share = min(1.0, workers.count * len(batch) / (len(scenarios) - len(results)))
+        for batch in itertools.takewhile(lambda _: not last_moment.passed, batches):
+            share = min(1.0, at_once * len(batch) / (len(scenarios) - len(bounds)))
             yield start, batch, work_each, deadline.share(0.9 * share)
 
-    for position, solved in workers.map(_solve_batch, tasks(), at_most=len(batches)):
-        results.update(zip(batches[position], solved, strict=True))
-        progress(len(results) / len(scenarios))
-    return results
+    for position, found in workers.map(_bound_batch, tasks(), min(at_once, len(batches)), last_moment):
+        bounds.update(zip(batches[position], found, strict=False))
+        progress(len(bounds) / len(scenarios))
+    return bounds
 
 
-def _solve_batch(
-    start: State, scenarios: Sequence[Scenario], work_each: float | None, time_limit: float | None
-) -> list[OfflineResult]:
-    deadline = Deadline(time_limit)
-    return [
-        solve_forest(bounding_forest(start, scenario), work=work_each, time_limit=deadline.share(1 / left))
-        for left, scenario in zip(range(len(scenarios), 0, -1), scenarios, strict=True)
-    ]
+def _bound_batch(
+    start: Start,
+    scenarios: Sequence[Scenario],
+    work_each: float | None,
+    seconds: float | None,
+    time_limit: float | None,
+) -> list[ScenarioBound]:
+    """They share `seconds`, and those not begun by `time_limit` are left out."""
+    last_moment, bounds = Cutoff(time_limit), list[ScenarioBound]()
+    own = Deadline(seconds and min(seconds, max(0.0, last_moment.remaining - _SLACK_SECONDS)))
+    while len(bounds) < len(scenarios) and not last_moment.passed:
+        share = own.share(1 / (len(scenarios) - len(bounds)))
+        bounds.append(bound_scenario(start, scenarios[len(bounds)], work_each, share))
+    return bounds

@@ -9,7 +9,9 @@ import numpy as np
 
 from trnrp.certification.certificate import Check, RuleAudit
 from trnrp.exact.policy import optimal_order
+from trnrp.model.crew import Crew
 from trnrp.model.forest import Forest, fault_forest
+from trnrp.model.instance import Instance
 from trnrp.model.scenario import Scenario
 from trnrp.model.state import State
 from trnrp.offline.propositions import (
@@ -27,27 +29,33 @@ from trnrp.study.figures import Figure, mean_figure
 
 AUDIT_SCENARIOS, AUDIT_FAULTS = 12, 12
 MIP_SCENARIOS, MIP_FAULTS = 2, 8
+FLEET_MIP_FAULTS, FLEET_MIP_CREWS = 6, 3
 _ORDERS_SAMPLED = 60
 _MIP_TOLERANCE = 1e-6  # HiGHS's own
 
 
-class Findings(NamedTuple):
+class PropositionAudit(NamedTuple):
     checks: list[Check]
     audits: list[RuleAudit]
 
 
 def heaviest_faults(start: State, scenario: Scenario, most: int) -> Forest:
     """The scenario's forest, cut down to the faults with the most customers downstream."""
-    instance = start.instance
+    kept = _heaviest(start.instance, scenario, most)
+    return fault_forest(State(start.instance, start.location, start.known_faults & kept, start.visited), kept)
+
+
+def _heaviest(instance: Instance, scenario: Scenario, most: int) -> Scenario:
     ranked = sorted(scenario, key=lambda f: (-instance.weight_downstream[f], instance.tree.first[f]))
-    kept = frozenset(ranked[:most])
-    return fault_forest(State(instance, start.location, start.known_faults & kept, start.visited), kept)
+    return frozenset(ranked[:most])
 
 
 def check_mip(start: State, scenario: Scenario, rule: Rule | None, time_limit: float | None) -> Check | None:
     """The MIP against the DP, with or without a rule imposed. None when the time ran out first."""
     from trnrp.offline.mip import solve_mip
 
+    if time_limit == 0:
+        return None
     forest = heaviest_faults(start, scenario, MIP_FAULTS)
     by_dp = route_cost(forest, optimal_order(forest))
     by_mip = solve_mip(forest, rule=rule, time_limit=time_limit)  # no warm start, which could hide a fault
@@ -63,9 +71,31 @@ def check_mip(start: State, scenario: Scenario, rule: Rule | None, time_limit: f
     return Check(claim, agree, "" if agree else detail)
 
 
+def check_fleet_mip(
+    instance: Instance, crews: Sequence[Crew], scenario: Scenario, time_limit: float | None
+) -> Check | None:
+    """The MIP against the search that gives a fleet's bounds. None when the time ran out first."""
+    from trnrp.fleet.offline.solver import solve_fleet_offline
+
+    deadline, kept = Deadline(time_limit), _heaviest(instance, scenario, FLEET_MIP_FAULTS)
+    if not instance.first_faults <= kept:
+        instance = instance.with_outage(instance.ids[fault] for fault in kept)
+    solve = functools.partial(solve_fleet_offline, instance, crews[:FLEET_MIP_CREWS], kept)
+    search = solve(time_limit=deadline.share(0.5), work=1.0)
+    mip = solve(method="mip", time_limit=deadline.share())
+    agree = max(search.lower_bound, mip.lower_bound) <= min(search.cost, mip.cost) * (1 + _MIP_TOLERANCE)
+    if agree and (search.timed_out or mip.timed_out):
+        return None
+    detail = (
+        f"the search gives {search.cost:.9g}, with the bound {search.lower_bound:.9g}; "
+        f"the MIP gives {mip.cost:.9g}, with the bound {mip.lower_bound:.9g}"
+    )
+    return Check("the MIP and the search agree", agree, "" if agree else detail)
+
+
 def audit_propositions(
     start: State, scenarios: Sequence[Scenario], rule: Rule = proposition_1, time_limit: float | None = None
-) -> Findings:
+) -> PropositionAudit:
     """Solve with and without `rule`, and hold each optimal route to Proposition 2."""
     deadline = Deadline(time_limit)
     optimum = restricted = 0.0
@@ -94,7 +124,7 @@ def audit_propositions(
         detail = f"a {k}-opt neighbour beats {count} of them" if count else ""
         checks.append(Check("optimal routes pass Proposition 2", count == 0, detail))
         audits.append(RuleAudit(f"proposition-2-k{k}", "offline", None if count else 0.0, _share(shares[k])))
-    return Findings(checks, audits)
+    return PropositionAudit(checks, audits)
 
 
 def _share(percentages: list[float]) -> Figure:

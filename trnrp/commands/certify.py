@@ -3,6 +3,7 @@
 import argparse
 
 from trnrp.commands import options
+from trnrp.commands.evaluate import SHARE_BEFORE_A_PAGE
 
 DEFAULT_INSTANCES = ["ieee13", "paper20"]
 CHECK_FAILED = 1
@@ -17,9 +18,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="instance files, node tables or examples (default: ieee13 and paper20)",
     )
     options.add_outages(parser)
-    options.add_policies(parser, "planner, an ADP method up to 50 nodes, greedy, ps and nn")
+    options.add_crews(parser)
+    options.add_policies(
+        parser, "planner, an ADP method up to 50 nodes or scout with --crews, greedy, ps, nn"
+    )
     parser.add_argument(
-        "--scenarios", type=options.count, metavar="N", help="default: 1000, or 200 where storms are large"
+        "--against",
+        choices=("optimum", "bound"),
+        default="optimum",
+        help="bound: take gaps to the lower bound even where the optimum fits (default: optimum)",
+    )
+    parser.add_argument(
+        "--scenarios",
+        type=options.count,
+        metavar="N",
+        help="default: 1000, or 200 for large storms or --crews",
     )
     parser.add_argument(
         "--max-gap",
@@ -41,10 +54,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from trnrp.runtime.limits import Deadline
 
-    deadline = Deadline(args.time_limit)
+    deadline = Deadline(args.time_limit and args.time_limit * (SHARE_BEFORE_A_PAGE if args.report else 1))
 
     from trnrp.certification.certify import certify
     from trnrp.importers.load import load_instance
+    from trnrp.instances.crews import load_crews
     from trnrp.report.certificate import print_certificate
     from trnrp.report.terminal import progress_bars, say
     from trnrp.runtime.files import check_writable
@@ -52,12 +66,15 @@ def run(args: argparse.Namespace) -> int:
     if args.report:
         check_writable(args.report)
     instances = [load_instance(source, args.outages) for source in args.instances]
+    fleets = [None if args.crews is None else load_crews(args.crews, instance) for instance in instances]
     certificates = []
-    for number, instance in enumerate(instances):
+    for number, (instance, crews) in enumerate(zip(instances, fleets, strict=True)):
         with progress_bars() as progress:
             certificate = certify(
                 instance,
                 args.policy,
+                crews=crews,
+                against=args.against,
                 scenarios=args.scenarios,
                 max_gap=args.max_gap,
                 audit=not args.no_audit,

@@ -64,6 +64,9 @@ def run(args: argparse.Namespace) -> int:
         "shapes": args.shape,
     }
     cells = grid(**{axis: values for axis, values in axes.items() if values})
+    for size in sorted({cell.nodes for cell in cells}) if args.rewired_share else ():
+        if len({cell.rewired for cell in cells if cell.nodes == size}) < len(set(args.rewired_share)):
+            warn(f"note: some values of --rewired-share move as many of {size} nodes, and so share a cell.")
     protocol = Protocol(
         policies=args.policy and tuple(args.policy),
         preset=args.preset,
@@ -76,7 +79,7 @@ def run(args: argparse.Namespace) -> int:
     try:
         with progress_bars() as progress:
             stage = partial(progress, "cells")
-            tally = run_experiment(
+            counts = run_experiment(
                 args.out, cells, protocol, jobs=args.jobs, scheduler=args.scheduler, progress=stage
             )
     except KeyboardInterrupt:
@@ -89,19 +92,19 @@ def run(args: argparse.Namespace) -> int:
         {r.cell.nodes for r in asked if r.optimum is None and r.cell.nodes <= args.exact_up_to}
     ):
         warn(f"The exact solve of {size} nodes did not fit in memory, so those gaps are to the best policy.")
-    for name, cause in tally.failed.items():
+    for name, cause in counts.failed.items():
         warn(f"Cell {name} failed: {cause}")
     if args.json:
-        failed = [{"cell": name, "cause": cause} for name, cause in tally.failed.items()]
+        failed = [{"cell": name, "cause": cause} for name, cause in counts.failed.items()]
         rows = [row._asdict() for result in asked for row in rows_of(result)]
         options.print_json(
-            {"out": args.out, "ran": tally.ran, "kept": tally.kept, "failed": failed, "rows": rows}
+            {"out": args.out, "ran": counts.ran, "kept": counts.kept, "failed": failed, "rows": rows}
         )
     else:
         if asked:
             print_tables(asked)
         say(
-            f"Cells: {tally.ran} run, {tally.kept} already there, {len(tally.failed)} failed. "
+            f"Cells: {counts.ran} run, {counts.kept} already there, {len(counts.failed)} failed. "
             f"Wrote results.csv and tables.md in {args.out}."
         )
-    return 1 if tally.failed else 0
+    return 1 if counts.failed else 0

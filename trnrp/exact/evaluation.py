@@ -3,14 +3,17 @@
 import heapq
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from trnrp.exact.markov import THOROUGH_DECISIONS, MarkovTest, is_built_in
 from trnrp.exact.numbering import Numbering
 from trnrp.exact.sweep import check_fits, sweep
 from trnrp.model.policy import Policy
+from trnrp.model.scenario import Scenario
 from trnrp.model.simulator import Run, checked_stop
 from trnrp.model.state import State
 from trnrp.runtime.arrays import Floats
@@ -18,6 +21,7 @@ from trnrp.runtime.errors import InputError, LimitError
 from trnrp.runtime.limits import Deadline, Progress, no_progress
 
 MAX_TRANSITIONS = 5_000_000
+_OPENING_DECISIONS = 300
 
 
 def exact_cost(policy: Policy, start: State, **limits: Any) -> float:
@@ -33,34 +37,62 @@ def markov_decisions(
     max_transitions: int = MAX_TRANSITIONS,
     time_limit: float | None = None,
     progress: Progress = no_progress,
+    played: Iterable[tuple[Scenario, Sequence[int]]] = (),
 ) -> Iterator[tuple[float, State, int]]:
     """Each state that the policy can reach, once, with the probability of that and the stop chosen there.
 
-    Every transition leaves fewer stops open, so states with the most are complete and go first.
+    The claim of a user's policy is tested, also against the routes that it has `played`, and NotMarkovError
+    can come after the last state. LimitError says that the states are too many, or the time too short.
     """
     if not policy.markov:
         raise InputError(
             f'policy "{policy.name}" does not declare `markov = True`, so its stops may depend on more than '
             "the state, and it cannot be evaluated exactly. Sample scenarios instead."
         )
-    policy.reset(0)
-    deadline, arrival = Deadline(time_limit), itertools.count()
+    deadline = Deadline(time_limit)
+    walk = partial(_walk, policy.name, start, max_transitions, deadline, progress)
+    if is_built_in(policy):
+        policy.reset(0)
+        yield from walk(lambda state: checked_stop(state, policy.next_stop(state)))
+        return
+    test = MarkovTest(policy, start, deadline)
+    test.compare(played)
+    test.play_sampled_storms(
+        _OPENING_DECISIONS
+    )  # so that a plain breach is named even where the walk is long
+    test.ask_again()
+    yield from walk(test.ask_out_of_turn)
+    test.play_every_storm()
+    test.play_sampled_storms(THOROUGH_DECISIONS)
+    test.ask_again()
+    _check_time(policy.name, deadline)
+
+
+def _walk(
+    name: str,
+    start: State,
+    max_transitions: int,
+    deadline: Deadline,
+    progress: Progress,
+    stop_in: Callable[[State], int],
+) -> Iterator[tuple[float, State, int]]:
+    """Every transition leaves fewer stops open, so states with the most are complete and go first."""
+    arrival = itertools.count()
     subtree_size = (start.instance.tree.end - start.instance.tree.first).tolist()
     total = len(start.stops)
     chances, waiting, transitions = {start: 1.0}, [(-total, 0, start)] if total else [], 0
     while waiting:
         priority, _, state = heapq.heappop(waiting)
-        chance, stop = chances.pop(state), checked_stop(state, policy.next_stop(state))
+        chance, stop = chances.pop(state), stop_in(state)
         yield chance, state, stop
         transitions += state.count_outcomes(stop)
         if transitions > max_transitions:
             raise LimitError(
-                f'evaluating "{policy.name}" exactly would follow more than {max_transitions:,} transitions. '
+                f'evaluating "{name}" exactly would follow more than {max_transitions:,} transitions. '
                 "Sample scenarios instead."
             )
         for probability, after in state.outcomes(stop):
-            if deadline.passed:
-                raise LimitError(f'evaluating "{policy.name}" exactly passed the time limit. Sample instead.')
+            _check_time(name, deadline)
             if after in chances:
                 chances[after] += chance * probability
             elif not after.done:
@@ -68,6 +100,11 @@ def markov_decisions(
                 still_open = sum(subtree_size[fault] for fault in after.known_faults) - len(after.visited)
                 heapq.heappush(waiting, (-still_open, next(arrival), after))
         progress(1 + priority / total)
+
+
+def _check_time(name: str, deadline: Deadline) -> None:
+    if deadline.passed:
+        raise LimitError(f'evaluating "{name}" exactly passed the time limit. Sample instead.')
 
 
 def regrets(start: State, runs: Sequence[Run], **limits: Any) -> tuple[float, Floats]:

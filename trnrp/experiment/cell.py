@@ -2,20 +2,19 @@
 
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass
 
-import numpy as np
-
+from trnrp.certification.optimum import solve_with_regrets
 from trnrp.experiment.grid import Cell, Protocol
 from trnrp.model.instance import Instance
 from trnrp.model.policy import Policy
 from trnrp.model.scenario import sample_scenarios
-from trnrp.model.simulator import Run, simulate
 from trnrp.model.state import State
 from trnrp.policies.named import ADP_METHODS, make_policy
-from trnrp.runtime.errors import LimitError, located
+from trnrp.runtime.errors import LimitError
 from trnrp.runtime.limits import available_memory
-from trnrp.study.storms import storm_seed
+from trnrp.study.runs import Player, RunSummary, play
 
 
 @dataclass(frozen=True)
@@ -46,25 +45,24 @@ def run_cell(cell: Cell, protocol: Protocol, own: Mapping[str, Policy], jobs: in
     instance = cell.instance(protocol.seed)
     start = State.start(instance)
     scenarios = sample_scenarios(start, protocol.scenarios, protocol.seed)
-    results: dict[str, PolicyResult] = {}
-    runs: list[Run] = []
+    runs: dict[str, list[RunSummary]] = {}
+    records: dict[str, TrainingRecord] = {}
     for name in protocol.policies_at(cell.nodes):
-        record = None
         if name in ADP_METHODS:
-            policy, record = _train(instance, name, protocol, jobs)
+            policy, records[name] = _train(instance, name, protocol, jobs)
         else:
             policy = own[name] if name in own else make_policy(name, instance, seed=protocol.seed)
-        player = _Remembering(policy) if policy.markov else policy
-        costs = []
-        with located(f'policy "{name}"'):
-            for number, scenario in enumerate(scenarios):
-                run = simulate(player, start, scenario, storm_seed(protocol.seed, number))
-                costs.append(run.cost)
-                if cell.nodes <= protocol.exact_up_to:
-                    runs.append(run)
-        results[name] = PolicyResult(costs, None, record)
-    result = CellResult(cell, int(instance.tree.depth.max()), None, results)
-    return _with_optimum(result, start, runs) if runs else result
+        runs[name] = play(Player(policy, start), list(enumerate(scenarios)), protocol.seed)
+    optimum, regrets = None, {}
+    if cell.nodes <= protocol.exact_up_to:
+        with suppress(LimitError):
+            optimum, by_policy = solve_with_regrets(start, scenarios, runs)
+            regrets = {name: sums.tolist() for name, sums in by_policy.items()}
+    policies = {
+        name: PolicyResult([run.cost for run in played], regrets.get(name), records.get(name))
+        for name, played in runs.items()
+    }
+    return CellResult(cell, int(instance.tree.depth.max()), optimum, policies)
 
 
 def _train(instance: Instance, method: str, protocol: Protocol, jobs: int) -> tuple[Policy, TrainingRecord]:
@@ -83,32 +81,3 @@ def _train(instance: Instance, method: str, protocol: Protocol, jobs: int) -> tu
     )
     seconds = time.thread_time() - began
     return training.policy, TrainingRecord(seconds, training.episodes, training.states, training.stop_reason)
-
-
-def _with_optimum(result: CellResult, start: State, runs: list[Run]) -> CellResult:
-    from trnrp.exact.evaluation import regrets
-
-    try:
-        optimum, sums = regrets(start, runs)
-    except LimitError:
-        return result
-    shares = zip(result.policies.items(), np.split(sums, len(result.policies)), strict=True)
-    policies = {name: replace(policy, regrets=share.tolist()) for (name, policy), share in shares}
-    return replace(result, optimum=optimum, policies=policies)
-
-
-class _Remembering(Policy):
-    """Asks a Markov policy once for each state."""
-
-    def __init__(self, policy: Policy) -> None:
-        self._policy = policy
-        self._stops: dict[tuple[int, frozenset[int], frozenset[int]], int] = {}
-
-    def reset(self, seed: int) -> None:
-        self._policy.reset(seed)
-
-    def next_stop(self, state: State) -> int:
-        key = state.location, state.known_faults, state.visited
-        if key not in self._stops:
-            self._stops[key] = self._policy.next_stop(state)
-        return self._stops[key]

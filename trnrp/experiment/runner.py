@@ -12,18 +12,20 @@ from trnrp.exact.sweep import memory_needed
 from trnrp.experiment.cell import CellResult, run_cell
 from trnrp.experiment.folder import prepare_folder, read_cells, save_cell
 from trnrp.experiment.grid import Cell, Protocol
+from trnrp.instances.assumptions import assume
 from trnrp.model.policy import Policy
-from trnrp.policies.named import NAMES, make_policy
+from trnrp.policies.named import ADP_METHODS, NAMES, make_policy
 from trnrp.runtime.errors import InputError, did_you_mean
 from trnrp.runtime.files import PathLike, read_bytes
 from trnrp.runtime.limits import Progress, available_memory, no_progress
+from trnrp.study.cluster import ClusterError
 from trnrp.study.parallel import Workers
 
 _BUILT_IN = tuple(name for name in NAMES if name != "optimal")
 _SMALL_CELL = Cell("square", 6, 0, 1.0, 0.5)
 
 
-class Tally(NamedTuple):
+class CellCounts(NamedTuple):
     ran: int
     kept: int  # were in the folder already
     failed: dict[str, str]  # the cause, by the cell's name
@@ -37,12 +39,13 @@ def run_experiment(
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Progress = no_progress,
-) -> Tally:
+) -> CellCounts:
     """Each cell is saved as it ends. One that fails is reported and left for the next run."""
     check_preset(protocol.preset)
     if (most := max((cell.nodes for cell in cells), default=0)) > MAX_DARK_NODES:
         raise InputError(f"a cell has {most:,} nodes. The experiment takes up to {MAX_DARK_NODES:,}.")
     protocol, own = _with_own_policies(protocol)
+    _note_unused_training(protocol)
     finished = {result.cell for result in read_cells(folder, protocol)}
     missing = sorted(set(cells) - finished, key=lambda cell: (cell.nodes, cell))
     prepare_folder(folder)
@@ -53,7 +56,7 @@ def run_experiment(
             if scheduler is None and workers.count > 1:
                 _compile(protocol)
             for at_most, alike in groupby(
-                missing, lambda cell: _jobs_that_fit(cell, protocol, workers.count)
+                missing, lambda cell: _jobs_that_fit(cell, protocol, workers.count_on_one_machine)
             ):
                 for cell, outcome in _outcomes(workers, list(alike), (protocol, own, at_most), at_most):
                     if isinstance(outcome, str):
@@ -62,7 +65,7 @@ def run_experiment(
                         save_cell(folder, protocol, outcome)
                         ran += 1
                     progress((ran + len(failed)) / len(missing))
-    return Tally(ran, len(finished.intersection(cells)), dict(sorted(failed.items())))
+    return CellCounts(ran, len(finished.intersection(cells)), dict(sorted(failed.items())))
 
 
 def _with_own_policies(protocol: Protocol) -> tuple[Protocol, dict[str, Policy]]:
@@ -80,6 +83,17 @@ def _with_own_policies(protocol: Protocol) -> tuple[Protocol, dict[str, Policy]]
                 f"Choose from {', '.join(_BUILT_IN)} and FILE.py:CLASS."
             )
     return replace(protocol, policies=names or None, policy_file_hashes=tuple(hashes)), own
+
+
+def _note_unused_training(protocol: Protocol) -> None:
+    given = {
+        "--preset": protocol.preset != Protocol.preset,
+        "--episodes": protocol.episodes is not None,
+        "--time-limit": protocol.time_limit is not None,
+    }
+    if protocol.policies and set(protocol.policies).isdisjoint(ADP_METHODS):
+        for flag in filter(given.__getitem__, given):
+            assume(f"{flag} is not used: it is for training, and none of the policies is an ADP method.")
 
 
 def _compile(protocol: Protocol) -> None:
@@ -110,21 +124,27 @@ def _outcomes(
         try:
             for position, outcome in workers.map(_attempt, hand_out(), at_most):
                 yield running.pop(position), outcome
-        except Exception:
+        except ClusterError:
+            raise
+        except Exception:  # a lost worker, or a task that cannot be sent
             if not running:
                 raise
         for cell in running.values():
             try:
                 [(_, outcome)] = workers.map(_attempt, [(cell, *shared)])
+            except ClusterError:
+                raise
             except Exception as error:
-                outcome = f"its worker was lost, perhaps for lack of memory ({type(error).__name__})."
+                outcome = _cause(error)
             yield cell, outcome
 
 
 def _attempt(cell: Cell, protocol: Protocol, own: Mapping[str, Policy], jobs: int) -> CellResult | str:
     try:
         return run_cell(cell, protocol, own, jobs)
-    except InputError as error:
-        return str(error)
     except Exception as error:
-        return f"{type(error).__name__}: {error}"
+        return _cause(error)
+
+
+def _cause(error: Exception) -> str:
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"

@@ -7,7 +7,7 @@ import numpy as np
 
 from trnrp.model.state import State
 from trnrp.runtime.arrays import Floats
-from trnrp.study.evaluate import Evaluation
+from trnrp.study.results import Evaluation
 
 _POINTS = 241
 
@@ -29,10 +29,10 @@ def evaluation_curves(evaluation: Evaluation) -> list[Curve]:
     return restoration_curves(
         {
             policy.name: [
-                (np.append(0.0, t.finished_at), np.append(dark, t.dark_after)) for t in policy.trips
+                (np.append(0.0, run.finished_at), np.append(dark, run.dark_after)) for run in policy.runs
             ]
             for policy in evaluation.policies
-            if policy.trips
+            if policy.runs
         }
     )
 

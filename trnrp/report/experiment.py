@@ -21,7 +21,7 @@ _LEGEND = (
 )
 
 
-class Table(NamedTuple):
+class MarkdownTable(NamedTuple):
     title: str
     headers: list[str]
     rows: list[list[str]]
@@ -45,13 +45,13 @@ def print_tables(results: Sequence[CellResult]) -> None:
     say(_LEGEND)
 
 
-def markdown(table: Table) -> str:
+def markdown(table: MarkdownTable) -> str:
     lines = [[_escaped(text) for text in row] for row in (table.headers, *table.rows)]
     lines.insert(1, ["--:"] * len(table.headers))
     return "\n".join([f"## {_escaped(table.title)}", "", *(f"| {' | '.join(line)} |" for line in lines)])
 
 
-def tables(results: Sequence[CellResult]) -> Iterator[Table]:
+def tables(results: Sequence[CellResult]) -> Iterator[MarkdownTable]:
     """For each network, its costs and gaps, and then its training times and states."""
     for (shape, nodes, rewired), group in groupby(
         results, lambda result: (result.cell.shape, result.cell.nodes, result.cell.rewired)
@@ -63,7 +63,7 @@ def tables(results: Sequence[CellResult]) -> Iterator[Table]:
             yield _training(network, cells, methods)
 
 
-def _costs(network: str, results: list[CellResult]) -> Table:
+def _costs(network: str, results: list[CellResult]) -> MarkdownTable:
     names, rows = list(results[0].policies), []
     for _, group in groupby(results, lambda result: result.cell.repair_time):
         cells = list(group)
@@ -78,17 +78,17 @@ def _costs(network: str, results: list[CellResult]) -> Table:
     table = [["s", "p", "optimum", *names], *rows]
     if all(result.optimum is None for result in results):
         table = [row[:2] + row[3:] for row in table]
-    return Table(f"Costs and gaps: {network}", table[0], table[1:])
+    return MarkdownTable(f"Costs and gaps: {network}", table[0], table[1:])
 
 
-def _training(network: str, results: list[CellResult], methods: list[str]) -> Table:
+def _training(network: str, results: list[CellResult], methods: list[str]) -> MarkdownTable:
     rows = []
     for result in results:
         records = [policy.training for policy in result.policies.values() if policy.training]
         seconds = [f"{record.seconds:,.1f}" for record in records]
         rows.append([*_place(result), *seconds, *(f"{record.states:,}" for record in records)])
     headers = ["s", "p", *(f"{name} {column}" for column in ("seconds", "states") for name in methods)]
-    return Table(f"Training time and states: {network}", headers, rows)
+    return MarkdownTable(f"Training time and states: {network}", headers, rows)
 
 
 def _place(result: CellResult) -> list[str]:

@@ -9,6 +9,8 @@ from scipy.special import gammaincinv, stdtrit
 
 from trnrp.runtime.arrays import Floats
 
+_NORMAL_QUANTILE = 1.959964  # at 97.5%
+
 
 @dataclass(frozen=True)
 class Figure:
@@ -72,14 +74,14 @@ def excess_figure(excesses: Floats, unseen: float, noise: Floats | None = None) 
     more. `noise` replaces the excesses as the source of the variance.
     """
     count, mean = len(excesses), float(excesses.mean())
-    widening = float(stdtrit(count - 1, 0.975)) / 1.959964  # the variance is itself an estimate
+    widening = float(stdtrit(count - 1, 0.975)) / _NORMAL_QUANTILE  # the variance is itself an estimate
     error = widening * _standard_error(excesses if noise is None else noise)
     one_more = max(float(excesses.max()) - mean, unseen) / count
     upper = _gamma_quantile(0.975, mean + one_more, math.hypot(error, one_more))
     return Figure(mean, (min(mean, _gamma_quantile(0.025, mean, error)), max(mean, upper)))
 
 
-def sure_margin(samples: Floats, largest: float, risk: float = 1e-9) -> float:
+def bernstein_margin(samples: Floats, largest: float, risk: float = 1e-9) -> float:
     """How far a mean of samples from 0 to `largest` can stray from its expectation, but for `risk`.
 
     The empirical Bernstein bound of Maurer and Pontil. It assumes no distribution, so a check built on it

@@ -1,25 +1,29 @@
-"""Running tasks under joblib: on this machine's cores, or on the workers of a Dask scheduler."""
+"""Running tasks in parallel: under joblib on this machine's cores, or on the workers of a Dask scheduler."""
 
 import signal
 import threading
+import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext
+from functools import partial
 from multiprocessing import resource_tracker as multiprocessing_tracker
 from types import TracebackType
 from typing import Any, TypeVar
 
 import joblib
+from joblib.externals.loky import BrokenProcessPool
 from joblib.externals.loky.backend import resource_tracker as loky_tracker
 from joblib.externals.loky.backend.reduction import dumps
 
-from trnrp.runtime.errors import InputError
-from trnrp.runtime.extras import require_extra
-from trnrp.runtime.limits import Progress
+from trnrp.instances.assumptions import assume
+from trnrp.runtime.errors import InputError, LimitError
+from trnrp.runtime.limits import Deadline, Progress
+from trnrp.study.cluster import Cluster, LostWorkerError
 
 Result = TypeVar("Result")
 
-_CONNECT_SECONDS = 10
+_SECONDS_WORTH_STARTING = 4.0  # a process takes about two to start, and cannot be hurried
 
 
 class Workers:
@@ -30,28 +34,56 @@ class Workers:
             raise InputError(f"jobs is {jobs}. It must be at least 1.")
         self.scheduler = scheduler
         self.count: int = min(jobs or joblib.cpu_count(), 2 * joblib.cpu_count())
-        self._exits = ExitStack()
+        self._cluster: Cluster | None = None
+        self._started = False
+        if jobs is not None and scheduler is not None:
+            assume("--jobs is not used with --scheduler: every worker of the cluster takes part.")
+        elif jobs is not None and jobs > self.count:
+            assume(f"--jobs {jobs} is cut to {self.count}, which is two for each core.")
 
     def __enter__(self) -> "Workers":
         if self.scheduler is not None:
-            self.count = self._connect(self.scheduler)
+            self._cluster = Cluster(self.scheduler)
+            self.count = self._cluster.workers
         return self
 
     def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
-        self._exits.close()
+        if self._cluster is not None:
+            self._cluster.close()
+
+    @property
+    def count_on_one_machine(self) -> int:
+        """The most that share a machine's memory."""
+        return self.count if self._cluster is None else self._cluster.most_on_one_machine
+
+    def available(self, deadline: Deadline) -> int:
+        """How many can take on work that must end by then. 0 means that it is done in this process."""
+        if self._cluster is not None:
+            return self.count
+        in_time = self._started or deadline.remaining > _SECONDS_WORTH_STARTING
+        return self.count if in_time and self.count > 1 else 0
 
     def map(
-        self, task: Callable[..., Result], arguments: Iterable[tuple[Any, ...]], at_most: int | None = None
+        self,
+        task: Callable[..., Result],
+        arguments: Iterable[tuple[Any, ...]],
+        at_most: int | None = None,
+        deadline: Deadline | None = None,
     ) -> Iterator[tuple[int, Result]]:
         """(position, task(*arguments)) as each ends, with no more than `at_most` running on this machine.
 
-        `arguments` is read only a little ahead of the work, so a generator can stop at a deadline.
+        `arguments` is read only a little ahead of the work, so a generator can stop early. With a `deadline`,
+        each task also gets the keyword `time_limit`: what is left when it starts. A cluster's tasks that
+        overrun it have no result. Raises LostWorkerError for a task that kills its worker.
         """
-        if self.scheduler is not None:
-            backend: dict[str, Any] = {"backend": "dask", "n_jobs": -1}
-        else:
-            jobs = max(1, min(self.count, at_most or self.count))
-            backend = {"backend": "loky", "n_jobs": jobs, "initializer": _leave_interrupts_to_the_parent}
+        if self._cluster is not None:
+            return self._cluster.map(task, arguments, deadline)
+        jobs = max(1, min(self.available(deadline or Deadline()), at_most or self.count))
+        self._started |= jobs > 1
+        if deadline is not None:
+            left = deadline.share()
+            task = partial(_with_time_left, task, None if left is None else time.time() + left)
+        backend = {"backend": "loky", "n_jobs": jobs, "initializer": _leave_interrupts_to_the_parent}
         return _run(task, arguments, backend)
 
     def map_kernels(
@@ -59,9 +91,10 @@ class Workers:
         task: Callable[..., Result],
         arguments: list[tuple[Any, ...]],
         at_most: int,
+        deadline: Deadline,
         progress: Progress,
     ) -> list[Result]:
-        """Results in order, for tasks that release the GIL and take a `progress` keyword.
+        """Results in order, for tasks that release the GIL and take `time_limit` and `progress` keywords.
 
         On this machine they run in threads, which lets each report progress and be stopped.
         """
@@ -74,10 +107,10 @@ class Workers:
                 shares[position] = share
                 progress(sum(shares) / len(shares))
 
-            return task(*arguments[position], progress=report)
+            return task(*arguments[position], time_limit=deadline.share(), progress=report)
 
-        if self.scheduler is not None:
-            finished = self.map(task, arguments)
+        if self._cluster is not None:
+            finished = self._cluster.map(task, arguments, deadline)
         else:
             threads = {"backend": "threading", "n_jobs": max(1, min(self.count, at_most))}
             finished = _run(watched, [(position,) for position in range(len(arguments))], threads)
@@ -85,31 +118,9 @@ class Workers:
             results = dict(finished)
         finally:
             abandoned.set()
+        if len(results) < len(arguments):
+            raise LimitError("the cluster gave no answer within the time limit.")
         return [results[position] for position in range(len(arguments))]
-
-    def _connect(self, address: str) -> int:
-        require_extra("dask", "distributed", "--scheduler")
-        from distributed import Client
-
-        try:
-            client = self._exits.enter_context(Client(address, timeout=_CONNECT_SECONDS))
-        except (OSError, ValueError) as error:
-            raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
-        try:
-            client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
-        except TimeoutError:
-            self._exits.close()
-            raise InputError(
-                f"the scheduler at {address} has no workers. Start one with `dask worker`."
-            ) from None
-        threads = client.nthreads()
-        if max(threads.values()) > 1:
-            self._exits.close()
-            raise InputError(
-                f"the workers at {address} have several threads each, in which HiGHS hangs. Start them with "
-                "`dask worker --nthreads 1 --nworkers auto`."
-            )
-        return len(threads)
 
 
 def is_picklable(value: object) -> bool:
@@ -132,6 +143,8 @@ def _run(
         results = parallel(calls)
     try:
         yield from results
+    except BrokenProcessPool:
+        raise LostWorkerError from None
     finally:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # joblib's remark on tasks left unfinished
@@ -155,6 +168,10 @@ def _interrupts_held() -> Iterator[None]:
 
 def _numbered(position: int, task: Callable[..., Result], values: tuple[Any, ...]) -> tuple[int, Result]:
     return position, task(*values)
+
+
+def _with_time_left(task: Callable[..., Result], ends_at: float | None, *values: Any) -> Result:
+    return task(*values, time_limit=None if ends_at is None else max(0.0, ends_at - time.time()))
 
 
 def _leave_interrupts_to_the_parent() -> None:

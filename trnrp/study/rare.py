@@ -5,19 +5,16 @@ whose interval is then narrow and wrong. So the weightiest such nodes are flippe
 storm, and intervals are widened by the largest change times the chance that was missed.
 """
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
-from trnrp.model.policy import Policy
 from trnrp.model.scenario import Scenario, uncertain_nodes
 from trnrp.model.state import State
 from trnrp.runtime.arrays import Floats
 from trnrp.runtime.limits import Deadline
-from trnrp.study.storms import Trip, play
+from trnrp.study.runs import Player, RunSummary, outage_of, play
 
 _MOST_FLIPS = 6
 _MISSED_EVENTS = 3.69  # an event with this many expected shows up at least once, 97.5 times in 100
@@ -25,10 +22,12 @@ _MISSED_EVENTS = 3.69  # an event with this many expected shows up at least once
 
 class RareStorms(NamedTuple):
     chance: float
-    trips: Mapping[str, list[Trip]]  # by policy
+    runs: Mapping[str, list[RunSummary]]  # by policy
 
-    def cost_changes(self, name: str, first: Trip) -> Floats:
-        return np.array([trip.cost - first.cost for trip in self.trips.get(name, [])])
+    @property
+    def untried(self) -> bool:
+        """Whether the sample missed something, and the time allowed no look at it."""
+        return self.chance > 0 and not any(self.runs.values())
 
     def margin(self, changes: Floats) -> float:
         """How far a mean may be off, given what each rare storm changes from the first sampled one."""
@@ -36,25 +35,28 @@ class RareStorms(NamedTuple):
 
 
 def play_rare_storms(
-    policies: Mapping[str, Policy],
-    start: State,
-    sample: Sequence[Scenario],
-    seed: int,
-    time_limit: float | None,
+    players: Mapping[str, Player], sample: Sequence[Scenario], seed: int, deadline: Deadline, cutoff: Deadline
 ) -> RareStorms:
-    deadline, instance = Deadline(time_limit), start.instance
-    seen = Counter(chain.from_iterable(sample))
-    still = np.array(
-        [node for node in uncertain_nodes(start) if seen[node] in (0, len(sample))], dtype=np.int64
-    )
+    """The first may take until `cutoff`, and the others until `deadline`."""
+    nodes, chance = _never_varied(outage_of(next(iter(players.values())).start), sample)
+    runs: dict[str, list[RunSummary]] = {name: [] for name in players}
+    for number, node in enumerate(nodes[:_MOST_FLIPS]):
+        storm, limit = [(0, sample[0] ^ {node})], deadline if number else cutoff
+        flipped = {name: play(player, storm, seed, limit.share()) for name, player in players.items()}
+        if not all(flipped.values()):
+            break
+        for name, run in flipped.items():
+            runs[name] += run
+    return RareStorms(min(chance, _MISSED_EVENTS / len(sample), 1.0), runs)
+
+
+def _never_varied(start: State, sample: Sequence[Scenario]) -> tuple[list[int], float]:
+    """The uncertain nodes that were the same in every storm, weightiest first, and their summed chances."""
+    instance = start.instance
+    ever, always = frozenset().union(*sample), frozenset.intersection(*sample)
+    still = np.array([v for v in uncertain_nodes(start) if v in always or v not in ever], dtype=np.int64)
     faulty = instance.fault_probability[still]
-    chances = np.where([seen[node] > 0 for node in still.tolist()], 1 - faulty, faulty)
+    chances = np.where([node in always for node in still.tolist()], 1 - faulty, faulty)
     duration = instance.travel_times(start.location, still) + instance.repair_time[still]
     weightiest = np.argsort(-chances * duration * instance.weight_downstream[still], kind="stable")
-    trips: dict[str, list[Trip]] = {name: [] for name in policies}
-    for node in still[weightiest[:_MOST_FLIPS]].tolist():
-        for name, policy in policies.items():
-            trips[name] += play(policy, start, [(0, sample[0] ^ {node})], seed)
-        if deadline.passed:
-            break
-    return RareStorms(min(float(chances.sum()), _MISSED_EVENTS / len(sample), 1.0), trips)
+    return still[weightiest].tolist(), float(chances.sum())

@@ -4,8 +4,8 @@ A mistake too rare to show in the sample is allowed for, as one that costs as mu
 `margin` is the further allowance for rare faults.
 """
 
-from trnrp.certification.certificate import Verdict
-from trnrp.certification.hindsight import Hindsight
+from trnrp.certification.certificate import CertifiedPolicy
+from trnrp.certification.hindsight import HindsightBound
 from trnrp.runtime.arrays import Floats
 from trnrp.study.figures import Figure, excess_figure, mean_figure
 
@@ -14,27 +14,34 @@ _ROUNDING = 1e-11
 
 def against_optimum(
     name: str, optimum: float, costs: Floats, exact: float | None, regrets: Floats | None, margin: float
-) -> Verdict:
+) -> CertifiedPolicy:
     """Without an exact cost, the optimum plus the mean regret is far tighter than the mean cost."""
     if exact is not None:
-        return Verdict(name, Figure(exact), _exact_gap(exact, optimum), "optimum")
-    assert regrets is not None
+        return CertifiedPolicy(name, Figure(exact), _exact_gap(exact, optimum), "optimum")
+    if regrets is None:  # the time ran out before they were found
+        cost = mean_figure(costs).widened(margin)
+        excess = Figure(max(0.0, cost.value - optimum), _above(cost, optimum))
+        return CertifiedPolicy(name, cost, _as_percent(excess, optimum), "optimum")
     excess = excess_figure(regrets, unseen=float(costs.std())).widened(margin)
-    return Verdict(name, excess.scaled(1, optimum), _as_percent(excess, optimum), "optimum")
+    return CertifiedPolicy(name, excess.scaled(1, optimum), _as_percent(excess, optimum), "optimum")
 
 
 def against_bound(
-    name: str, hindsight: Hindsight, costs: Floats, exact: float | None, margin: float
-) -> Verdict:
+    name: str, hindsight: HindsightBound, costs: Floats, exact: float | None, margin: float
+) -> CertifiedPolicy:
     cost = mean_figure(costs).widened(margin) if exact is None else Figure(exact)
     if cost.exact and hindsight.figure.exact:
-        return Verdict(name, cost, _exact_gap(cost.value, hindsight.figure.value), "hindsight_bound")
+        return CertifiedPolicy(name, cost, _exact_gap(cost.value, hindsight.figure.value), "hindsight_bound")
     bounds, scale = hindsight.sampled, float(hindsight.sampled.mean())
-    excesses = (costs - bounds).clip(min=0)
+    excesses = (costs[: len(bounds)] - bounds).clip(min=0)
     # The delta method: the gap is a ratio of means, and its denominator is sampled too.
     noise = excesses - bounds * (excesses.mean() / scale if scale else 0.0)
     excess = excess_figure(excesses, float(costs.std()), noise).widened(margin)
-    return Verdict(name, cost, _as_percent(excess, scale), "hindsight_bound")
+    return CertifiedPolicy(name, cost, _as_percent(excess, scale), "hindsight_bound")
+
+
+def _above(cost: Figure, optimum: float) -> tuple[float, float] | None:
+    return cost.ci95 and (max(0.0, cost.ci95[0] - optimum), max(0.0, cost.ci95[1] - optimum))
 
 
 def _exact_gap(cost: float, reference: float) -> Figure | None:

@@ -1,0 +1,165 @@
+"""Several policies on one sample of storms, within a time limit."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from trnrp.model.scenario import MAX_SCENARIOS, Scenario, choose_scenarios
+from trnrp.runtime.arrays import Floats
+from trnrp.runtime.errors import InputError, LimitError
+from trnrp.runtime.limits import Deadline, StageProgress
+from trnrp.study.cutoff import Cutoff
+from trnrp.study.figures import Figure, mean_figure
+from trnrp.study.parallel import Workers
+from trnrp.study.rare import RareStorms, play_rare_storms
+from trnrp.study.runs import Player, RunSummary, Start, outage_of, play
+from trnrp.study.storms import play_storms
+
+Measure = Callable[[RunSummary], float]
+
+_FEWEST_STORMS = 2  # for an interval
+_LEAST_CUTOFF_SECONDS = 0.5  # so that even a limit of 0 gives figures for a small outage
+_FIRST_DRAW, _GROWTH_OF_DRAWS = 16, 4
+
+
+def cost_of(run: RunSummary) -> float:
+    return run.cost
+
+
+@dataclass(frozen=True)
+class Sample:
+    scenarios: list[Scenario]
+    wanted: int  # more than were drawn, if the time ran out
+    random: bool  # drawn by the seed, and not given by the user
+
+
+@dataclass(frozen=True)
+class PlayedSample:
+    """The same storms under each policy that had the time for them."""
+
+    scenarios: list[Scenario]
+    runs: dict[str, list[RunSummary]]
+    rare: RareStorms
+    wanted: int
+    left_out: list[str]
+
+    def values(self, name: str, measure: Measure = cost_of) -> Floats:
+        return np.array([measure(run) for run in self.runs[name]])
+
+    def rare_changes(self, name: str, measure: Measure = cost_of) -> Floats:
+        """What each rare storm changes from the first sampled one."""
+        first = measure(self.runs[name][0])
+        return np.array([measure(run) - first for run in self.rare.runs.get(name, [])])
+
+    def rare_margin(self, name: str, measure: Measure = cost_of) -> float:
+        return self.rare.margin(self.rare_changes(name, measure))
+
+    def mean(self, name: str, measure: Measure = cost_of) -> Figure:
+        return mean_figure(self.values(name, measure)).widened(self.rare_margin(name, measure))
+
+    @property
+    def notes(self) -> list[str]:
+        notes = [f"{name} is left out: its first storms did not end in time." for name in self.left_out]
+        if self.rare.untried:
+            notes.append("The time limit left no room to allow for faults too rare to be sampled.")
+        return notes
+
+
+def check_sample_size(count: int) -> None:
+    if not _FEWEST_STORMS <= count <= MAX_SCENARIOS:
+        raise InputError(f"a sample needs from 2 to {MAX_SCENARIOS:,} scenarios, not {count:,}.")
+
+
+def draw_sample(
+    start: Start, wanted: int | Sequence[Scenario], seed: int, time_limit: float | None = None
+) -> Sample:
+    """The given scenarios, or a sample of that many, of which only the first are drawn if time is short."""
+    outage = outage_of(start)
+    if not isinstance(wanted, int | np.integer):
+        scenarios = choose_scenarios(outage, wanted, seed)
+        return Sample(scenarios, len(scenarios), random=False)
+    deadline, total = Deadline(time_limit), int(wanted)
+    check_sample_size(total)
+    count = total if time_limit is None else min(total, _FIRST_DRAW)
+    while True:
+        scenarios = choose_scenarios(outage, count, seed)
+        if count == total or _GROWTH_OF_DRAWS * deadline.elapsed > deadline.remaining:
+            return Sample(scenarios, total, random=True)
+        count = min(total, _GROWTH_OF_DRAWS * count)
+
+
+def play_sample(
+    players: Mapping[str, Player],
+    sample: Sample,
+    seed: int,
+    workers: Workers,
+    time_limit: float | None,
+    longest: float | None,
+    progress: StageProgress,
+) -> PlayedSample:
+    """Every policy on the same storms: all of them, or as many of the first as fit in `time_limit`.
+
+    The two storms that an interval needs, and one rare storm, may take until `longest`. A policy that is too
+    slow even for that is left out, and LimitError says that all were.
+    """
+    deadline, scenarios = Deadline(time_limit), sample.scenarios
+    cutoff = Cutoff(None if longest is None else max(longest, _LEAST_CUTOFF_SECONDS))
+    runs: dict[str, list[RunSummary]] = {name: [] for name in players}
+    paces = dict.fromkeys(players, 1.0)
+    if time_limit is not None:
+        paces = _play_first_storms(players, scenarios[:_FEWEST_STORMS], seed, cutoff, runs)
+    kept = {name: player for name, player in players.items() if name in paces}
+    for_rare_storms = max(0.05 * deadline.seconds, 1.5 * sum(paces.values())) if sample.random else 0.0
+    for_storms = Deadline(None if time_limit is None else max(0.0, deadline.remaining - for_rare_storms))
+    # The quickest go first, and leave their spare time to the rest.
+    for name in sorted(paces, key=paces.__getitem__):
+        pace = paces.pop(name)
+        fair = pace / (pace + sum(paces.values()))
+        own = Deadline(for_storms.share(max(fair, min(2 * fair, 0.5))))
+        stage = partial(progress, f"storms under {name}")
+        runs[name] = play_storms(players[name], scenarios, seed, workers, own, stage, runs[name])
+        scenarios = scenarios[: len(runs[name])]
+        stage(1.0)
+    rare = play_rare_storms(kept, scenarios, seed, deadline, cutoff) if sample.random else RareStorms(0.0, {})
+    return PlayedSample(
+        scenarios,
+        {name: runs[name][: len(scenarios)] for name in kept},
+        rare,
+        sample.wanted,
+        [name for name in players if name not in kept],
+    )
+
+
+def _play_first_storms(
+    players: Mapping[str, Player],
+    scenarios: Sequence[Scenario],
+    seed: int,
+    cutoff: Deadline,
+    runs: dict[str, list[RunSummary]],
+) -> dict[str, float]:
+    """Add them to `runs`, and give the seconds that the last one took each policy that got through.
+
+    Each policy has an equal share of the time at first, so that a slow one cannot starve the others. Those
+    that need more then have all that is left, in the order listed.
+    """
+    paces: dict[str, float] = {}
+    turns = [
+        (name, 1 / left) for left, name in zip(range(len(players), 0, -1), list(players)[::-1], strict=True)
+    ]
+    for name, share in turns + [(name, 1.0) for name in players]:
+        own = Cutoff(cutoff.share(share))
+        while name not in paces:
+            clock, position = Cutoff(), len(runs[name])
+            if not (run := play(players[name], [(position, scenarios[position])], seed, own.share())):
+                break
+            runs[name] += run
+            if len(runs[name]) == len(scenarios):
+                paces[name] = max(clock.elapsed, 1e-6)
+    if not paces:
+        raise LimitError(
+            f"the first storms under {' or '.join(players)} did not end within the time limit.",
+            "Allow more time, or choose a quicker policy, such as greedy.",
+        )
+    return paces
