@@ -29,7 +29,7 @@ _FEWEST_SCENARIOS = 2  # for an interval
 _LEAST_WORK = 0.05
 _BATCHES_A_WORKER = 16
 _FAULTS_FOR_EVERY_KERNEL = 20
-_WORK_TO_COMPILE = 0.5
+_WORK_TO_COMPILE = 0.1
 _SLACK_SECONDS = (
     0.3  # past its time, the least effort on each scenario is still worth this much of an overrun
 )
@@ -89,7 +89,9 @@ def bound_scenario(
 
         routes = bound_storm(start, scenario, work=work, time_limit=time_limit)
         return ScenarioBound(routes.proven, routes.lower_bound, routes.cost)
-    route = solve_forest(bounding_forest(start, scenario), work=work, time_limit=time_limit)
+    deadline = Deadline(time_limit)
+    forest = bounding_forest(start, scenario, time_limit)
+    route = solve_forest(forest, work=work, time_limit=deadline.share())
     return ScenarioBound(route.proven, route.lower_bound, route.cost)
 
 
@@ -146,9 +148,9 @@ def _bound_all(
     bounds: dict[Scenario, ScenarioBound] = {}
 
     def tasks() -> Iterator[tuple[Any, ...]]:
-        for batch in itertools.takewhile(lambda _: not last_moment.passed, batches):
-            share = min(1.0, at_once * len(batch) / (len(scenarios) - len(bounds)))
-            yield start, batch, work_each, deadline.share(0.9 * share)
+        for number, batch in enumerate(batches):
+            if not last_moment.passed:
+                yield start, batch, work_each, 0.9 * min(1.0, at_once / (len(batches) - number))
 
     for position, found in workers.map(_bound_batch, tasks(), min(at_once, len(batches)), last_moment):
         bounds.update(zip(batches[position], found, strict=False))
@@ -160,13 +162,13 @@ def _bound_batch(
     start: Start,
     scenarios: Sequence[Scenario],
     work_each: float | None,
-    seconds: float | None,
+    share: float,
     time_limit: float | None,
 ) -> list[ScenarioBound]:
-    """They share `seconds`, and those not begun by `time_limit` are left out."""
+    """Together they have this share of the time. Those not begun by `time_limit` are left out."""
     last_moment, bounds = Cutoff(time_limit), list[ScenarioBound]()
-    own = Deadline(seconds and min(seconds, max(0.0, last_moment.remaining - _SLACK_SECONDS)))
+    own = Cutoff(None if time_limit is None else share * max(0.0, time_limit - _SLACK_SECONDS))
     while len(bounds) < len(scenarios) and not last_moment.passed:
-        share = own.share(1 / (len(scenarios) - len(bounds)))
-        bounds.append(bound_scenario(start, scenarios[len(bounds)], work_each, share))
+        seconds = own.share(1 / (len(scenarios) - len(bounds)))
+        bounds.append(bound_scenario(start, scenarios[len(bounds)], work_each, seconds))
     return bounds

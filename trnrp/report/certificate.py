@@ -57,11 +57,9 @@ def conclusion(certificate: Certificate) -> str:
 def _what_time_would_buy(certificate: Certificate, gap: Figure) -> str:
     unsolved = certificate.scenarios_bounded - certificate.scenarios_solved
     if certificate.gap_to != "optimum" and unsolved and gap.upper > 0:
-        at_best = max(0.0, (100 + gap.value) / (1 + certificate.bound_slack) - 100)
-        return (
-            f"more time would tighten the bound on {counted(unsolved, 'unsolved storms')}, and could bring "
-            f"that down to about {percent(at_best)} at best"
-        )
+        at_best = (100 + gap.value) / (1 + certificate.bound_slack) - 100
+        floor = f", though not bring that below about {percent(at_best)}" if at_best >= 0.01 else ""
+        return f"more time would tighten the bound on {counted(unsolved, 'unsolved storms')}{floor}"
     if not gap.exact:
         return f"more time, spent on more storms, would bring that toward {percent(gap.value)}"
     if certificate.gap_to == "optimum" or gap.value <= 0:

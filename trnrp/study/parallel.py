@@ -23,7 +23,7 @@ from trnrp.study.cluster import Cluster, LostWorkerError
 
 Result = TypeVar("Result")
 
-_SECONDS_WORTH_STARTING = 4.0  # a process takes about two to start, and cannot be hurried
+_SECONDS_WORTH_STARTING = 6.0  # a process takes about two to start, and cannot be hurried
 
 
 class Workers:

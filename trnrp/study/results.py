@@ -127,7 +127,7 @@ def summarise(
         )
         for player, name in labels.items()
     ]
-    stopped_early = len(played.scenarios) < played.wanted or bool(played.left_out)
+    stopped_early = len(played.scenarios) < played.wanted
     return Evaluation(
         instance, tuple(played.scenarios), tuple(policies), stopped_early, crews, tuple(played.notes)
     )

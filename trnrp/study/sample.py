@@ -21,6 +21,7 @@ Measure = Callable[[RunSummary], float]
 
 _FEWEST_STORMS = 2  # for an interval
 _LEAST_CUTOFF_SECONDS = 0.5  # so that even a limit of 0 gives figures for a small outage
+_MOST_FOR_ONE_POLICY = 0.8
 _FIRST_DRAW, _GROWTH_OF_DRAWS = 16, 4
 
 
@@ -111,6 +112,8 @@ def play_sample(
     if time_limit is not None:
         paces = _play_first_storms(players, scenarios[:_FEWEST_STORMS], seed, cutoff, runs)
     kept = {name: player for name, player in players.items() if name in paces}
+    if time_limit and longest and len(kept) < len(players):  # the others must not pay for its lost time
+        deadline = Deadline(cutoff.share(time_limit / longest))
     for_rare_storms = max(0.05 * deadline.seconds, 1.5 * sum(paces.values())) if sample.random else 0.0
     for_storms = Deadline(None if time_limit is None else max(0.0, deadline.remaining - for_rare_storms))
     # The quickest go first, and leave their spare time to the rest.
@@ -141,25 +144,24 @@ def _play_first_storms(
 ) -> dict[str, float]:
     """Add them to `runs`, and give the seconds that the last one took each policy that got through.
 
-    Each policy has an equal share of the time at first, so that a slow one cannot starve the others. Those
-    that need more then have all that is left, in the order listed.
+    A slow policy must not starve the others. So greedy goes first and the planner, listed first, last; each
+    leaves some time for those after it; and one whose first storm takes half of its time is given up.
     """
     paces: dict[str, float] = {}
-    turns = [
-        (name, 1 / left) for left, name in zip(range(len(players), 0, -1), list(players)[::-1], strict=True)
-    ]
-    for name, share in turns + [(name, 1.0) for name in players]:
-        own = Cutoff(cutoff.share(share))
-        while name not in paces:
-            clock, position = Cutoff(), len(runs[name])
-            if not (run := play(players[name], [(position, scenarios[position])], seed, own.share())):
+    order = sorted(list(players)[::-1], key=lambda name: players[name].policy.name != "greedy")
+    for name in order:
+        own = Cutoff(cutoff.share(1.0 if name == order[-1] else _MOST_FOR_ONE_POLICY))
+        only_hope = name == order[-1] and not paces
+        for position, scenario in enumerate(scenarios):
+            clock, seconds = Cutoff(), own.share(1.0 if only_hope else 1 / (len(scenarios) - position))
+            if not (run := play(players[name], [(position, scenario)], seed, seconds)):
                 break
             runs[name] += run
-            if len(runs[name]) == len(scenarios):
-                paces[name] = max(clock.elapsed, 1e-6)
+        else:
+            paces[name] = max(clock.elapsed, 1e-6)
     if not paces:
         raise LimitError(
-            f"the first storms under {' or '.join(players)} did not end within the time limit.",
+            f"the first storms under {', '.join(players)} did not end within the time limit.",
             "Allow more time, or choose a quicker policy, such as greedy.",
         )
     return paces
