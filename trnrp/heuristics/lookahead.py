@@ -55,8 +55,8 @@ def best_by_rollouts(forest: Forest, scores: NodeScores, storms: float, seed: in
 
 
 def by_promise(scores: NodeScores) -> GreedyRule:
-    """The known fault with the most promise per unit of time. It takes whichever tie it meets first."""
-    return GreedyRule(scores.promise, _TINY, np.zeros(len(scores.promise), dtype=np.int64), scores.downstream)
+    """The known fault with the most promise per unit of time."""
+    return GreedyRule(scores.promise, None, scores.downstream)
 
 
 def _candidates(forest: Forest, scores: NodeScores) -> Ints:

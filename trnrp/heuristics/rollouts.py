@@ -18,14 +18,18 @@ from trnrp.runtime.jit import inlined_kernel, lean_kernel
 
 _WORK_A_CALL = 5_000  # the cost of calling the kernel, in its own unit: one node looked at
 _SURE = 50.0  # a hazard that no draw exceeds
+_TINY = 1e-200
+_unsigned = np.uint64  # an unsigned index spares the test for a negative one
 
 
 class GreedyRule(NamedTuple):
-    """Go to the known fault with the most worth / (travel + repair + `added_time`). Dividing by 0 wins."""
+    """Go to the known fault with the most worth per unit of travel and repair time.
+
+    With a `rank`, ties go to the lowest, and all repairs that take no time tie for first, as under `Greedy`.
+    """
 
     worth: Floats
-    added_time: float
-    rank: Ints  # ties go to the lowest
+    rank: Ints | None
     downstream: Floats  # the customers at and below each node, who make up the cost
 
 
@@ -57,7 +61,7 @@ class Rollouts:
         self.forest = remaining_forest(state)
         self.work = 0
         downstream = state.instance.weight_downstream[self.forest.nodes]
-        self._rule = GreedyRule(downstream, 0.0, self.forest.nodes, downstream)
+        self._rule = GreedyRule(downstream, self.forest.nodes, downstream)
         self._faults, self._trace = empty_storm(self.forest.size)
         self._numbers = np.full(len(state.instance), -1)
         self._numbers[self.forest.nodes] = np.arange(self.forest.size)
@@ -140,11 +144,11 @@ def play_out(
             trace.repaired_at[stop] = time
         if faults.nodes[top] == stop:
             waiting, dark = _repair(rule, faults, trace, slot, waiting, dark)
-    # Afresh, so that ties of equal rank do not depend on the order of the stops so far.
+    # Afresh, so that ties without a rank do not depend on the order of the stops so far.
     waiting, dark = _reveal(rule, faults, trace, origin, count, origin, 0.0)
     while waiting:
         work += waiting
-        slot, duration = _choose(forest, rule, faults, waiting, place)
+        slot, duration = _choose(forest, rule, rule.rank, faults, waiting, place)
         time, cost, place = time + duration, cost + duration * dark, faults.nodes[faults.known[slot]]
         trace.route[stops], trace.repaired_at[place], stops = place, time, stops + 1
         waiting, dark = _repair(rule, faults, trace, slot, waiting, dark)
@@ -178,17 +182,22 @@ def _play(
 
 @inlined_kernel
 def _choose(
-    forest: Forest, rule: GreedyRule, faults: SampledFaults, waiting: int, place: int
+    forest: Forest, rule: GreedyRule, rank: Ints | None, faults: SampledFaults, waiting: int, place: int
 ) -> tuple[int, float]:
-    """The slot of the rule's choice among the known faults, and the time to reach and repair it."""
+    """The slot of the rule's choice among the known faults, and the time to reach and repair it.
+
+    The rule's `rank` comes apart, as numba then compiles a quicker loop for None.
+    """
     best, best_rate, best_time = 0, -1.0, 0.0
     for slot in range(waiting):
-        node = faults.nodes[faults.known[slot]]
-        time = compiled_travel_time(forest.geometry, place, node) + forest.repair_time[node]
-        rate = rule.worth[node] / (time + rule.added_time) if time + rule.added_time > 0 else np.inf
-        if rate == best_rate and rule.rank[node] < rule.rank[faults.nodes[faults.known[best]]]:
-            best, best_time = slot, time
-        if rate > best_rate:  # apart from the rare ties, so that it compiles without a branch
+        node = _unsigned(faults.nodes[_unsigned(faults.known[slot])])
+        time = compiled_travel_time(forest.geometry, place, int(node)) + forest.repair_time[node]
+        if rank is None:
+            rate, wins_tie = rule.worth[node] / (time + _TINY), False
+        else:
+            rate = rule.worth[node] / time if time > 0 else np.inf
+            wins_tie = rate == best_rate and rank[node] < rank[faults.nodes[faults.known[best]]]
+        if rate > best_rate or wins_tie:
             best, best_rate, best_time = slot, rate, time
     return best, best_time
 
