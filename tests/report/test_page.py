@@ -1,11 +1,11 @@
 import re
-import shutil
 import subprocess
 import sys
 from dataclasses import replace
 
 import pytest
 
+from tests.browser import HOSTILE, part, pixels
 from tests.dispatch.support import feeder
 from tests.support import three_nodes
 from trnrp.certification.certificate import Check
@@ -13,57 +13,15 @@ from trnrp.certification.certify import certify
 from trnrp.dispatch.session import Dispatch
 from trnrp.instances.examples import ieee13
 from trnrp.instances.generator import generate
+from trnrp.report.certificate import conclusion
 from trnrp.report.page import write_certificate_report, write_evaluation_report
 from trnrp.report.status_page import write_status_report
 from trnrp.study.evaluate import evaluate
-
-HOSTILE = "</script><script>document.title='run'</script><img src=x>[bold]$title"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    found = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
-    if found is None:
-        pytest.skip("no Chromium is on the PATH")
-    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=found)
-        yield browser
-        browser.close()
-
-
-@pytest.fixture
-def path(tmp_path):
-    return tmp_path / "report.html"
-
-
-@pytest.fixture
-def opened(browser, path):
-    """Opens the report, and at the end checks that it logged nothing and asked for nothing but itself."""
-    page, logged, requested = browser.new_page(viewport={"width": 1200, "height": 900}), [], []
-    page.on("console", lambda message: logged.append(message.text))
-    page.on("pageerror", lambda error: logged.append(str(error)))
-    page.on("request", lambda request: requested.append(request.url))
-
-    def open_page():
-        page.goto(path.as_uri())
-        return page
-
-    yield open_page
-    page.close()
-    assert (logged, requested) == ([], [path.as_uri()])
 
 
 @pytest.fixture(scope="module")
 def certificate():
     return certify(three_nodes(), ["optimal", "nn"], scenarios=20, audit=False, jobs=1)
-
-
-def part(page, name):
-    return page.locator(f"[data-part={name}]")
-
-
-def pixels(page):
-    return part(page, "canvas").evaluate_all("maps => maps.map(map => map.toDataURL())")
 
 
 def test_the_replay_moves_by_keys_slider_and_play(opened, path):
@@ -132,7 +90,7 @@ def test_each_certificate_gets_its_verdict_and_its_replay(opened, path, certific
     write_certificate_report([certificate, failed], path)
     page = opened()
     headlines = page.locator(".verdict p:first-child").all_inner_texts()
-    assert headlines == ["optimal is optimal.", "Not certified: 1 check failed."]
+    assert headlines == [conclusion(certificate), "Not certified: 1 check failed."]
     part(page, "forward").last.click()
     page.keyboard.press("ArrowLeft")
     part(page, "forward").first.click()

@@ -46,8 +46,7 @@ class ReplayedStorm(NamedTuple):
 
 
 class CrewCharts(NamedTuple):
-    counts: Sequence[int]
-    charts: Mapping[str, Mapping[str, Sequence[Figure]]]  # by heading and by policy, a figure for each count
+    charts: Mapping[str, Mapping[str, Mapping[int, Figure]]]  # by heading, policy and number of crews
     caption: str
 
 
@@ -199,10 +198,11 @@ def _track(track: Track) -> dict[str, Any]:
 
 
 def _crew_charts(by_crews: CrewCharts, styles: Mapping[str, Any]) -> dict[str, Any]:
-    def line(name: str, figures: Sequence[Figure]) -> dict[str, Any]:
+    def line(name: str, by_count: Mapping[int, Figure]) -> dict[str, Any]:
+        figures = by_count.values()
         low, high = zip(*(figure.ci95 or (figure.value,) * 2 for figure in figures), strict=True)
         values = {"y": [figure.value for figure in figures], "low": [max(0, v) for v in low], "high": high}
-        return {"name": name, "style": styles[name], "x": by_crews.counts, **values}
+        return {"name": name, "style": styles[name], "x": list(by_count), **values}
 
     charts = [
         {"label": label, "series": [line(*policy) for policy in figures.items()]}

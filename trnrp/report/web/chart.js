@@ -38,7 +38,7 @@ function drawChart(host, series, { height, xLabel, yLabel, steps = false, counts
     shape(svg, "text", { x: left - 8, y: y(tick) + 4, "text-anchor": "end" }, number(tick) + unit);
   }
   let lastTick = -Infinity;
-  for (const tick of counts ? series[0].x : ticks(xMost, Math.max(2, width / 100))) {
+  for (const tick of counts ? sharedX(series) : ticks(xMost, Math.max(2, width / 100))) {
     if (x(tick) - lastTick < 18) continue;
     lastTick = x(tick);
     shape(svg, "text", { x: x(tick), y: bottom + 18, "text-anchor": "middle" }, number(tick));
@@ -63,8 +63,9 @@ function drawChart(host, series, { height, xLabel, yLabel, steps = false, counts
   );
   const mark = (indices) =>
     dots.forEach((dot, which) => {
-      dot.setAttribute("opacity", indices ? 1 : 0);
-      if (!indices) return;
+      const shown = indices?.[which] >= 0;
+      dot.setAttribute("opacity", shown ? 1 : 0);
+      if (!shown) return;
       dot.setAttribute("cx", x(series[which].x[indices[which]]));
       dot.setAttribute("cy", y(series[which].y[indices[which]]));
     });
@@ -72,17 +73,24 @@ function drawChart(host, series, { height, xLabel, yLabel, steps = false, counts
   return mark;
 }
 
-/** The series share their x values. */
+/** A time limit can leave a series without some of the others' x values. */
+function sharedX(series) {
+  return [...new Set(series.flatMap((line) => line.x))].sort((a, b) => a - b);
+}
+
 function addReadout(host, svg, series, mark, valueAt, xLabel, unit) {
   const tip = host.appendChild(element("div"));
   Object.assign(tip, { className: "tip", hidden: true });
+  const values = sharedX(series);
   svg.addEventListener("pointermove", (event) => {
     const box = svg.getBoundingClientRect();
-    const away = series[0].x.map((value) => Math.abs(value - valueAt(event.clientX - box.left)));
-    const at = away.indexOf(Math.min(...away));
-    mark(series.map(() => at));
-    const lines = series.map((line) => `${line.name}: ${unit ? line.y[at].toFixed(1) : number(line.y[at])}${unit}`);
-    const text = [`${xLabel}: ${number(series[0].x[at])}`, ...lines].join("\n");
+    const away = (value) => Math.abs(value - valueAt(event.clientX - box.left));
+    const nearest = values.reduce((best, value) => (away(value) < away(best) ? value : best));
+    const indices = series.map((line) => line.x.indexOf(nearest));
+    mark(indices);
+    const reading = (line, at) => (at < 0 ? "not played" : (unit ? line.y[at].toFixed(1) : number(line.y[at])) + unit);
+    const lines = series.map((line, which) => `${line.name}: ${reading(line, indices[which])}`);
+    const text = [`${xLabel}: ${number(nearest)}`, ...lines].join("\n");
     showTip(tip, text, event.clientX - box.left, event.clientY - box.top);
   });
   svg.addEventListener("pointerleave", () => {
