@@ -19,28 +19,33 @@ from trnrp.report.curves import evaluation_curves
 from trnrp.report.palette import INK, MUTED, ROUTE, series_style
 from trnrp.report.wording import brief, cost_amount, counted, outage_facts, weight_heading, with_unit
 from trnrp.runtime.files import PathLike
-from trnrp.study.evaluate import Evaluation
+from trnrp.study.results import Evaluation
 
 _SMALL_TO_LARGE = LinearSegmentedColormap.from_list("gap", ["#f5f9fc", "#a9d3ee", ROUTE, "#08306b"])
 
 
 def plot_curves(evaluation: Evaluation, path: PathLike) -> None:
     instance, curves = evaluation.instance, evaluation_curves(evaluation)
-    subtitle = (
-        f"{outage_facts(State.start(instance))}. Mean of {counted(len(evaluation.scenarios), 'storms')}"
-    )
+    storms = counted(len(evaluation.scenarios), "storms")
+    subtitle = f"{outage_facts(State.start(instance))}. Mean of {storms}"
+    if evaluation.crews is not None:
+        subtitle += f" with {counted(len(evaluation.crews), 'crews')}"
+    cost = "priority-weighted cost" if instance.has_priorities else "cost"
     with picture(path, instance.name, subtitle, 8.5, 4.4) as figure:
         axes, lines = figure.subplots(), []
         for number, curve in enumerate(curves):
             lines += axes.plot(curve.times, curve.mean, clip_on=False, **line_style(number))
         first = curves[0]
         band = axes.fill_between(first.times, first.low, first.high, color=ROUTE, alpha=0.11, lw=0)
-        axes.set_title(f"{weight_heading(instance.units)} restored", pad=10)
-        axes.set(xlabel=with_unit("Time", instance.units.time), xlim=(0, curves[0].times[-1]), ylim=(0, 100))
+        axes.set_title(f"{label(weight_heading(instance.units))} restored", pad=10)
+        axes.set(
+            xlabel=label(with_unit("Time", instance.units.time)), xlim=(0, curves[0].times[-1]), ylim=(0, 100)
+        )
         axes.xaxis.set_major_formatter(lambda value, _: brief(value))
         axes.yaxis.set_major_formatter(PercentFormatter())
         names = [
-            f"{label(p.name)}: cost {cost_amount(p.cost.value, instance.units)}" for p in evaluation.policies
+            f"{label(p.name)}: {cost} {label(cost_amount(p.cost.value, instance.units), 50)}"
+            for p in evaluation.policies
         ]
         names.append(f"middle 80% of storms under {label(first.name)}")
         axes.legend([*lines, band], names, loc="lower right", frameon=True)
@@ -71,7 +76,9 @@ def plot_learning(
         if optimum is not None:
             lines.append(axes.axhline(optimum, color=INK, linewidth=1, zorder=1.8))
             names.append(f"optimum: {brief(optimum)}, exact")
-        axes.set_title(with_unit("Mean cost on the validation storms", instance.units.cost), pad=10)
+        axes.set_title(
+            label(with_unit("Mean cost on the validation storms", instance.units.cost), 85), pad=10
+        )
         axes.set_xlabel("Episodes of training")
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_formatter(lambda value, _: f"{value:,.10g}")
