@@ -19,7 +19,7 @@ def test_attributes_are_read_as_columns(tmp_path):
     graph.add_edges_from([("b", "a"), ("b", "c", {"closed": True}), ("a", "c", {"closed": False})])
     result = from_graph(tmp_path, graph, **DEFAULTS)
     assert parents(result) == {"b": "a", "a": None, "c": "b"}
-    assert tuple(vars(result.instance.nodes[0]).values()) == ("b", "a", 7.8, 48.125, 0.1, 120, 1234)
+    assert tuple(vars(result.instance.nodes[0]).values()) == ("b", "a", 7.8, 48.125, 0.1, 120, 1234, 1)
 
 
 def test_a_directed_graph_is_fed_from_its_tops(tmp_path):

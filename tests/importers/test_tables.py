@@ -30,7 +30,7 @@ def workbook(**sheets):
 def test_a_node_table_is_an_instance_and_its_assumptions_are_told(tmp_path):
     with pytest.warns(Assumption) as caught:
         instance = load_instance(write(tmp_path, "nodes.csv", NODES))
-    assert [tuple(vars(node).values()) for node in instance.nodes] == [
+    assert [tuple(vars(node).values())[:-1] for node in instance.nodes] == [
         ("sub", None, 0, 0, 1, 30, 0),
         ("Müller", "sub", 1250.5, 10, 0.25, 45.5, 12),
         ("007", "Müller", 2000, -300.25, 0.07, 20, 1400),

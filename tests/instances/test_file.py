@@ -65,7 +65,7 @@ def test_a_bad_node_is_named_with_its_cause(tmp_path, change, message):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2, "crews": 3}, "has format version 2, and this trnrp reads up to 1. Upgrade trnrp."),
+        ({"version": 3, "crews": 3}, "has format version 3, and this trnrp reads up to 2. Upgrade trnrp."),
         ({"\ud800": 1}, "half of a character"),
         ({"version": 0}, "Versions start at 1"),
         ({"format": "other"}, "is not an instance file"),

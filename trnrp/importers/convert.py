@@ -1,19 +1,25 @@
 """`import_network`: read a file, make it radial, and give it weights, probabilities and travel."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from trnrp.importers.coordinates import place_buses
+from trnrp.importers.formats import format_of, read_network, tell_unused
 from trnrp.importers.journeys import plan_travel
 from trnrp.importers.network import Bus, Network
 from trnrp.importers.positions import lay_out_buses
-from trnrp.importers.radial import Radial, make_radial
+from trnrp.importers.radial import Radial, check_radial, trace_supply
+from trnrp.importers.sections import settle_sections
 from trnrp.importers.settings import ImportSettings
-from trnrp.importers.tabular import place_buses, read_tables
-from trnrp.importers.values import fault_probabilities, repair_times, weights
+from trnrp.importers.sources import choose_sources
+from trnrp.importers.survey import Gap, Survey
+from trnrp.importers.values import fault_probabilities, priorities, repair_times, weights
 from trnrp.instances.assumptions import assume, collecting_assumptions
-from trnrp.instances.names import Names
 from trnrp.instances.outage import dark_nodes, read_outage
 from trnrp.model.instance import MAX_NODES, Instance, Node, Units
 from trnrp.runtime.errors import InputError, located
@@ -31,25 +37,50 @@ class Imported:
     kw: float | None
     unconnected: tuple[str, ...]  # buses that no source reaches, which are left out
     cut: tuple[tuple[str, str, str], ...]  # to break loops: the element and its two buses
+    pieces: int = 0  # that the unconnected buses form
+    gaps: tuple[Gap, ...] = ()  # between those pieces and the rest, narrowest first
 
 
 def import_network(path: PathLike, *, progress: Progress = no_progress, **settings: Any) -> Imported:
-    """Read a table, an OpenDSS model, a pandapower network or GraphML. Keywords are `ImportSettings`."""
-    chosen = ImportSettings(**settings)
+    """Make an instance of a table, GIS layers, or an OpenDSS, pandapower, MATPOWER or GraphML file.
+
+    `progress` is called with the share done. The other keywords are the flags of `trnrp import`, as
+    `ImportSettings` lists them. Raises InputError for a file that cannot be read, or is not radial.
+    """
+    return convert(path, ImportSettings(**settings), progress)
+
+
+def convert(
+    path: PathLike,
+    settings: ImportSettings,
+    progress: Progress = no_progress,
+    look: Callable[[Survey, Radial], None] = lambda survey, radial: None,
+) -> Imported:
+    """`look` sees the network as it was read, even one that is then refused."""
     with collecting_assumptions() as assumptions:
         progress(0.0)
-        network = _read(path, chosen)
+        kind = format_of(path)
+        network, settings = read_network(path, kind, settings)
         progress(0.6)
-        if chosen.coordinates is not None:
-            place_buses(network, chosen.coordinates, chosen.dialect)
+        if settings.coordinates is not None:
+            place_buses(network, settings.coordinates, settings.dialect)
         with located(path):
-            _choose_sources(network, chosen)
-            radial = make_radial(network, chosen.break_loops)
+            if len(network.buses) > MAX_NODES:
+                raise InputError(f"has {len(network.buses):,} buses, past the limit of {MAX_NODES:,}.")
+            survey = Survey(network, settings)
+            choose_sources(survey)
+            radial = trace_supply(network)
+            settle_sections(network, radial, settings)
+            survey = Survey(network, settings)  # sections may have placed buses
+            look(survey, radial)
+            check_radial(network, radial, settings.break_loops, survey.where)
+            tell_unused(path, kind, network, settings)
             buses = {name: bus for name, bus in network.buses.items() if name in radial.parent}
             progress(0.7)
-            instance = _assemble(network.name or Path(path).stem, buses, network, radial, chosen)
-        if chosen.outages is not None:
-            instance = instance.with_outage(read_outage(chosen.outages, instance))
+            instance = _assemble(network.name or Path(path).stem, buses, network, radial, settings)
+            gaps = survey.gaps if radial.unconnected else []
+        if settings.outages is not None:
+            instance = instance.with_outage(read_outage(settings.outages, instance))
     progress(1.0)
     kw = [bus.kw for bus in buses.values() if bus.kw is not None]
     return Imported(
@@ -59,43 +90,9 @@ def import_network(path: PathLike, *, progress: Progress = no_progress, **settin
         kw=math.fsum(kw) if kw else None,
         unconnected=tuple(radial.unconnected),
         cut=tuple((branch.name, branch.start, branch.end) for branch in radial.cut),
+        pieces=len(np.unique(survey.piece[~survey.supplied])) if radial.unconnected else 0,
+        gaps=tuple(gaps),
     )
-
-
-def _read(path: PathLike, settings: ImportSettings) -> Network:
-    suffix = Path(path).suffix.lower()
-    if suffix in (".p", ".pkl", ".pickle"):
-        raise InputError(
-            f"{path}: a pickle can run programs, so it is not read. Save it with pandapower.to_json."
-        )
-    if suffix in (".dss", ".json", ".graphml", ".xml") and (settings.edges or settings.sheet):
-        raise InputError(f"{path}: is not a table, so --edges and --sheet have no use.")
-    if suffix == ".dss":
-        from trnrp.importers.opendss import read_opendss
-
-        return read_opendss(path, settings)
-    if suffix == ".json":
-        from trnrp.importers.pandapower import read_pandapower
-
-        return read_pandapower(path)
-    if suffix in (".graphml", ".xml"):
-        from trnrp.importers.graphml import read_graphml
-
-        return read_graphml(path, settings)
-    return read_tables(path, settings)
-
-
-def _choose_sources(network: Network, settings: ImportSettings) -> None:
-    if len(network.buses) > MAX_NODES:
-        raise InputError(f"has {len(network.buses):,} buses, past the limit of {MAX_NODES:,}.")
-    if settings.sources:
-        names, network.sources = Names(network.buses), []
-        for wanted in settings.sources:
-            if (source := names.find(wanted)) is None:
-                raise InputError(f'the source "{wanted}" is not in the network.{names.hint(wanted)}')
-            network.sources.append(source)
-    if not network.sources:
-        raise InputError("does not say which node is the source. Run `trnrp import` with --source ID.")
 
 
 def _assemble(
@@ -106,7 +103,8 @@ def _assemble(
     times = repair_times(buses, settings)
     counts, weight = weights(buses, settings.weight)
     nodes = []
-    for bus, chance, time, count in zip(buses, chances, times, counts, strict=True):
+    values = zip(buses, chances, times, counts, priorities(buses, counts), strict=True)
+    for bus, chance, time, count, priority in values:
         x, y = layout.positions.get(bus, (None, None))
         nodes.append(
             Node(
@@ -117,11 +115,19 @@ def _assemble(
                 fault_probability=chance,
                 repair_time=time,
                 customers=count,
+                priority=priority,
             )
         )
     journeys = plan_travel(list(buses), network, radial, layout, settings)
     units = Units("minutes" if journeys.in_minutes else None, weight, layout.unit if layout.is_map else None)
-    instance = Instance(nodes, journeys.depot_position, journeys.travel, name, units=units)
+    instance = Instance(
+        nodes,
+        journeys.depot_position,
+        journeys.travel,
+        name,
+        units=units,
+        inspection_time=settings.inspection_time or 0.0,
+    )
     reports = {name: bus.dark for name, bus in buses.items() if bus.dark is not None}
     if not reports or settings.outages is not None:
         return instance

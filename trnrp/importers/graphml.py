@@ -9,8 +9,9 @@ import networkx as nx
 
 from trnrp.importers.network import Network
 from trnrp.importers.settings import ImportSettings
-from trnrp.importers.tabular import with_edges
+from trnrp.importers.tabular import check_choices, with_edges
 from trnrp.instances.assumptions import assume, some
+from trnrp.instances.foreign import refuse_foreign
 from trnrp.instances.tables.headers import EDGES, ENDS, NODES, Vocabulary
 from trnrp.instances.tables.numbers import StoredNumber
 from trnrp.instances.tables.sheets import Dialect, Row, Sheet, tidy
@@ -27,6 +28,8 @@ def read_graphml(path: PathLike, settings: ImportSettings) -> Network:
     edges = edge_table(path, graph, EDGES, settings)
     network = with_edges(nodes, edges, settings)
     nodes.tell_columns()
+    if not settings.roads:  # --column may be meant for them
+        check_choices([edges, nodes], settings)
     if "trnrp" in graph.graph:
         assume("The graph's own depot, travel and outage are not used. `from_networkx` keeps them.")
     if not network.sources and not settings.sources and graph.is_directed():
@@ -40,6 +43,7 @@ def read_graphml(path: PathLike, settings: ImportSettings) -> Network:
 
 def read_graph(path: PathLike) -> Any:
     data = read_bytes(path)
+    refuse_foreign(path, data)
     if b"<!ENTITY" in data:
         raise InputError(f"{path}: defines XML entities, which GraphML has no need of. Remove its DOCTYPE.")
     try:

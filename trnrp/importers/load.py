@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+from trnrp.importers.formats import PANDAPOWER, TABLE, format_of
 from trnrp.instances.assumptions import assume
 from trnrp.instances.examples import EXAMPLES
 from trnrp.instances.file import read_instance_file
@@ -11,7 +12,6 @@ from trnrp.runtime.errors import InputError
 from trnrp.runtime.files import PathLike
 
 _TABLES = (".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")
-_MODELS = (".dss", ".graphml")
 
 
 def load_instance(source: PathLike, outages: PathLike | None = None, *, meters: bool = False) -> Instance:
@@ -34,10 +34,11 @@ def _read(source: PathLike) -> Instance:
         return EXAMPLES[str(source)]()
     if not os.path.exists(path):
         raise InputError(f"{source}: there is no such file. The built-in examples are {', '.join(EXAMPLES)}.")
-    if path.suffix.lower() in _MODELS:
+    kind = format_of(source)
+    if kind not in (TABLE, PANDAPOWER):
         raise InputError(
-            f"{source}: is a network, not yet an instance. Convert it: trnrp import {source} "
-            "--fault-probability P --repair-time MINUTES --out feeder.json"
+            f"{source}: is a {'folder' if path.is_dir() else 'network'}, not yet an instance. Convert it: "
+            f"trnrp import {source} --fault-probability P --repair-time MINUTES --out feeder.json"
         )
     if path.suffix.lower() not in _TABLES:
         return read_instance_file(source)

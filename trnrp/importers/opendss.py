@@ -9,10 +9,10 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
+from trnrp.importers.coordinates import Positions, read_coordinates
 from trnrp.importers.dss_script import Script, read_script
 from trnrp.importers.network import Branch, Bus, Network
 from trnrp.importers.settings import ImportSettings
-from trnrp.importers.tabular import Positions, read_coordinates
 from trnrp.instances.assumptions import assume, counted, some
 from trnrp.instances.tables.headers import KILOMETRES
 from trnrp.runtime.errors import InputError

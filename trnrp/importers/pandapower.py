@@ -29,6 +29,10 @@ def read_pandapower(path: PathLike) -> Network:
         raise InputError(
             f"{path}: is an instance already. Give it straight to `trnrp certify` or `evaluate`."
         )
+    return network_of(document, path)
+
+
+def network_of(document: Any, path: PathLike) -> Network:
     with located(path):
         try:
             net = _unwrap(document)

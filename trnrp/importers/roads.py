@@ -8,9 +8,10 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
+from trnrp.importers.columns import read_lengths, read_positions
+from trnrp.importers.coordinates import Positions, read_coordinates
 from trnrp.importers.positions import BusPositions, Point, kilometres, looks_like_degrees
 from trnrp.importers.settings import ImportSettings
-from trnrp.importers.tabular import Positions, read_coordinates, read_lengths, read_positions
 from trnrp.instances.assumptions import assume, counted, some
 from trnrp.instances.names import Names
 from trnrp.instances.tables.headers import KILOMETRES, KILOMETRES_AN_HOUR, MINUTES, POSITION, ROADS

@@ -41,6 +41,13 @@ def weights(buses: Mapping[str, Bus], weight: str | None) -> tuple[list[float], 
     return [max(value or 0.0, 0.0) for value in named.values()], label
 
 
+def priorities(buses: Mapping[str, Bus], counts: list[float]) -> list[float]:
+    pairs = zip(buses.items(), counts, strict=True)
+    if idle := [name for (name, bus), count in pairs if not count and (bus.priority or 0) > 1]:
+        assume(f"A priority multiplies customers, so it does nothing where there are none: {some(idle)}.")
+    return [1.0 if bus.priority is None else bus.priority for bus in buses.values()]
+
+
 def fault_probabilities(
     buses: Mapping[str, Bus], radial: Radial, layout: BusPositions, settings: ImportSettings
 ) -> list[float]:
@@ -53,6 +60,9 @@ def fault_probabilities(
     length_of = dict(zip(radial.feed, lengths, strict=True))
     chance = {name: -math.expm1(-settings.fault_rate * length_of.get(name, 0.0)) for name in buses}
     wanting = [name for name, value in given.items() if value is None]
+    if not wanting:
+        assume("The file gives every fault probability, so --fault-rate is not used.")
+        return [value or 0.0 for value in given.values()]
     assume(
         f"Where none is given, the fault probability is 1 − exp(−{settings.fault_rate:g} × km of feeding "
         "line)."

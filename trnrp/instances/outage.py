@@ -45,7 +45,7 @@ def read_outage(path: PathLike, instance: Instance) -> list[str]:
     """The ids that the file reports dark. For `Meters`, the highest nodes whose customers are all out."""
     names = Names(instance.ids)
     reports: dict[str, bool] = {}
-    for where, name, dark in _read_reports(path, names):
+    for where, name, dark in read_reports(path, names):
         node = names.find(name)
         if node is None:
             raise InputError(f'{where}: "{name[:100]}" is not a node of {instance.name}.{names.hint(name)}')
@@ -96,7 +96,7 @@ def speaks_of_supply(table: Table) -> bool:
     return any(text.casefold() in _IS_DARK or text.casefold() in YES_OR_NO for text in table.texts("status"))
 
 
-def _read_reports(path: PathLike, names: Names) -> list[tuple[str, str, bool]]:
+def read_reports(path: PathLike, names: Names) -> list[tuple[str, str, bool]]:
     """Where each report is in the file, the name in it, and whether it says dark."""
     if is_workbook(path):
         sheets = read_sheets(path, Dialect())

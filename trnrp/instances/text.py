@@ -2,10 +2,12 @@
 
 import json
 import unicodedata
-from collections.abc import Collection
+from collections import Counter
+from collections.abc import Callable, Collection
 from typing import Any
 
 from trnrp.instances.code_pages import decode_legacy
+from trnrp.instances.foreign import refuse_foreign
 from trnrp.runtime.errors import InputError
 from trnrp.runtime.files import PathLike, read_bytes
 
@@ -18,6 +20,7 @@ def read_text(
     Words that are `expected` in the file settle its code page. Without `must_be_sure`, the likeliest will do.
     """
     data = read_bytes(path)
+    refuse_foreign(path, data)
     marked = json.detect_encoding(data)
     try:
         text = data.decode(encoding if encoding and marked == "utf-8" else marked)
@@ -35,11 +38,17 @@ def read_json(path: PathLike) -> Any:
     return parse_json(read_text(path), path)
 
 
-def parse_json(text: str, path: PathLike) -> Any:
+def parse_json(text: str, path: PathLike, reduce: Callable[[dict[str, Any]], Any] | None = None) -> Any:
+    """`reduce` replaces each object as soon as it is read, which saves memory."""
     if not text.strip():
         raise InputError(f"{path}: is empty.")
     try:
-        return json.loads(text, object_pairs_hook=_without_repeats)
+        return json.loads(
+            text,
+            object_pairs_hook=_without_repeats
+            if reduce is None
+            else lambda pairs: reduce(_without_repeats(pairs)),
+        )
     except json.JSONDecodeError as error:
         raise InputError(f"{path}, line {error.lineno}: is not valid JSON: {_explain(error)}.") from None
     except RecursionError:
@@ -60,9 +69,8 @@ def _explain(error: json.JSONDecodeError) -> str:
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    found: dict[str, Any] = {}
-    for key, value in pairs:
-        if key in found:
-            raise InputError(f'the key "{key}" appears twice in one object. Keep one.')
-        found[key] = value
+    found = dict(pairs)
+    if len(found) < len(pairs):
+        [(key, _)] = Counter(key for key, _ in pairs).most_common(1)
+        raise InputError(f'the key "{key}" appears twice in one object. Keep one.')
     return found

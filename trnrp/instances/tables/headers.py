@@ -34,7 +34,8 @@ _UNITS = {word: unit for unit, words in _UNIT_WORDS.items() for word in words.sp
 
 ID = {
     "id": "id nodeid node busid bus busname nodename name nodeno nodenumber busno busnumber poleid pole "
-    "assetid asset deviceid device equipmentid child childid junction osmid label"
+    "assetid asset deviceid device equipmentid child childid junction osmid label "
+    "busi section sectionid"
 }
 POSITION = {
     "x": "x xcoord xcoordinate coordx xpos posx xposition easting east utmx pointx",
@@ -47,34 +48,69 @@ STATUS = {
     "dark": "dark isdark out isout outage deenergized deenergised nopower",
     "live": "live islive energized energised haspower powered",
 }
-LENGTH = {"length": "length linelength len distance dist spanlength span"}
+LENGTH = {"length": "length linelength sectionlength segmentlength len distance dist spanlength span"}
+# Shorter words are left to nodes: on a line, "p" is power and "weight" is a length.
+SECTION_VALUES = {
+    "customers": "customers customercount numcustomers numberofcustomers noofcustomers nocustomers "
+    "ncustomers customersserved customerrecords totalcustomers numcust numcusts custs custcount consumers "
+    "households",
+    "kw": "kw load demand peakload peakdemand",
+    "fault_probability": "faultprobability probabilityoffault faultprob pfault failureprobability "
+    "probabilityoffailure failureprob failprob damageprobability probability prob",
+    "repair_time": "repairtime timetorepair repairduration meanrepairtime repair mttr fixtime servicetime",
+    "priority": "priority priorityweight customerweight customerpriority importance criticality",
+}
 NODES = {
     **ID,
     "parent": "parent parentid parentnode parentnodeid parentbus parentname upstream upstreamid upstreamnode "
-    "upstreambus upstreamdevice fedfrom fedby feedsfrom suppliedby suppliedfrom predecessor",
+    "upstreambus upstreamdevice fedfrom fedby feedsfrom suppliedby suppliedfrom predecessor "
+    "parentsection parentsectionid upstreamsection",
     **POSITION,
-    "customers": "customers customercount numcustomers numberofcustomers noofcustomers nocustomers "
-    "ncustomers "
-    "customersserved customer numcust cust custs custcount consumers households connections",
-    "kw": "kw load demand peakload peakdemand power",
-    "fault_probability": "faultprobability probabilityoffault faultprob pfault failureprobability "
-    "probabilityoffailure failureprob failprob damageprobability probability prob p",
-    "repair_time": "repairtime timetorepair repairduration meanrepairtime repair mttr fixtime servicetime",
+    "customers": f"{SECTION_VALUES['customers']} customer cust connections",
+    "kw": f"{SECTION_VALUES['kw']} power",
+    "fault_probability": f"{SECTION_VALUES['fault_probability']} p",
+    "repair_time": SECTION_VALUES["repair_time"],
+    "priority": f"{SECTION_VALUES['priority']} weight",
     "source": "issource source isroot root slack",
     **LENGTH,
     **STATUS,
 }
+
+
+def _end_headers(*words: str) -> str:
+    things = ("node", "bus", "pole", "junction", "point", "structure", "terminal")
+    nouns = [f"{thing}{tail}" for thing in things for tail in ("", "id", "no", "name", "number")]
+    return " ".join(f"{word}{noun} {noun}{word}" for word in words for noun in nouns)
+
+
 ENDS = {
-    "from": "from fromnode frombus fromid fromnodeid bus1 node1 nodea busa source start startnode u",
-    "to": "to tonode tobus toid tonodeid bus2 node2 nodeb busb target end endnode v",
+    "from": "from fromnode frombus fromid fromnodeid bus1 node1 nodea busa source start startnode u "
+    f"fbus fnode pac1 sendingend {_end_headers('from', 'start', 'begin', 'sending', 'source', 'upstream')}",
+    "to": "to tonode tobus toid tonodeid bus2 node2 nodeb busb target end endnode v "
+    f"tbus tnode pac2 receivingend {_end_headers('to', 'end', 'receiving', 'target', 'load', 'downstream')}",
+}
+_END_POSITIONS = {
+    f"{end}_{axis}": " ".join(
+        [f"{word}{name} {name}{word}" for word in words for name in POSITION[axis].split()]
+        + [f"{name}{digit}" for name in POSITION[axis].split()]
+    )
+    for end, digit, words in (("from", 1, ("from", "start")), ("to", 2, ("to", "end")))
+    for axis in POSITION
+}
+SWITCHING = {
+    "switch_state": "normalstate normalstatus normalposition normaloperatingstatus pnope switchstate "
+    "switchstatus switchposition swstatus status state switch brstatus",
+    "closed": "closed isclosed inservice enabled normallyclosed",
+    "open": "open isopen normallyopen normalopen",
 }
 EDGES = {
     **ENDS,
-    "name": "name id line lineid linename edge edgeid branch",
+    "name": "name id line lineid linename edge edgeid branch section sectionid sectionname segment segmentid",
     **LENGTH,
-    "switch_state": "status state switch switchstate switchstatus normalstate",
-    "closed": "closed isclosed inservice enabled",
-    "open": "open isopen normallyopen",
+    **SWITCHING,
+    **SECTION_VALUES,
+    **POSITION,
+    **_END_POSITIONS,
 }
 ROADS = {
     **ENDS,

@@ -6,32 +6,16 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
+from trnrp.instances.tables.rows import MAX_ROWS, Row, Sheet, tidy
+from trnrp.instances.tables.workbook import read_workbook
 from trnrp.instances.text import read_text
 from trnrp.runtime.errors import InputError
 from trnrp.runtime.files import PathLike
 
-MAX_ROWS = 1_000_000
-_PADDING = "".join(filter(str.isspace, map(chr, range(0x3001)))) + "\0\x1a\u200b\ufeff"
+__all__ = ["Dialect", "Row", "Sheet", "is_workbook", "read_sheets", "split_text", "tidy"]
+
 _OTHER_WORKBOOKS = (".xls", ".xlsb", ".ods", ".numbers")
-
-
-class Row(NamedTuple):
-    number: int  # as the user's editor shows it
-    cells: list[str]
-
-    def cell(self, position: int) -> str:
-        return self.cells[position] if position < len(self.cells) else ""
-
-
-class Sheet(NamedTuple):
-    """The rows that are not empty."""
-
-    place: str  # the file, and in a workbook the sheet, for messages
-    rows: list[Row]
-    separator: str = ""
-    name: str = ""
 
 
 @dataclass(frozen=True)
@@ -50,8 +34,6 @@ def read_sheets(path: PathLike, dialect: Dialect) -> list[Sheet]:
     if Path(path).suffix.lower() in _OTHER_WORKBOOKS:
         raise InputError(f"{path}: this kind of workbook cannot be read. Save it as .xlsx or CSV.")
     if is_workbook(path):
-        from trnrp.instances.tables.workbook import read_workbook
-
         sheets = read_workbook(path)
     else:
         sheets = [split_text(read_text(path, dialect.encoding), str(path))]
@@ -81,13 +63,6 @@ def split_text(text: str, place: str) -> Sheet:
     except (csv.Error, ValueError) as error:
         raise InputError(f"{place}, row {number}: is not CSV ({error}). Look for a stray quote.") from None
     return Sheet(place, rows, separator)
-
-
-def tidy(cell: str) -> str:
-    cell = cell.strip(_PADDING)
-    if cell.startswith('="') and cell.endswith('"'):  # how exports keep Excel from dropping leading zeros
-        return cell[2:-1].strip(_PADDING)
-    return cell
 
 
 def _regularity(sample: str, separator: str) -> int:

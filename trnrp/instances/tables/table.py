@@ -6,7 +6,15 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from trnrp.instances.assumptions import assume, some
-from trnrp.instances.tables.headers import KILOWATTS, Vocabulary, fold, split_unit, unit_named
+from trnrp.instances.tables.headers import (
+    KILOWATTS,
+    POSITION,
+    SECTION_VALUES,
+    Vocabulary,
+    fold,
+    split_unit,
+    unit_named,
+)
 from trnrp.instances.tables.numbers import NumberReader, StoredNumber
 from trnrp.instances.tables.sheets import Dialect, Row, Sheet
 from trnrp.model.travel import MAX_VALUE
@@ -16,7 +24,8 @@ YES_OR_NO = {
     **dict.fromkeys(("1", "1.0", "true", "t", "yes", "y", "x"), True),
     **dict.fromkeys(("0", "0.0", "false", "f", "no", "n"), False),
 }
-_NUMERIC = "x y longitude latitude customers kw fault_probability repair_time length time speed".split()  # noqa: SIM905
+_NUMERIC = (*POSITION, *SECTION_VALUES, "length", "time", "speed")
+_UNIT_HEADER = re.compile(r"(.*?)(?:units?|uom|unitofmeasure)|units?of(.+)")
 _UNIT_IN_CELL = re.compile(r"(?<=\d)\s*([A-Za-z/]+)$")
 _TOTAL = re.compile(r"(grand )?totals?:?|sum:?|summe|gesamt", re.IGNORECASE)
 _MOST_ROWS_ABOVE_HEADER = 50
@@ -35,16 +44,21 @@ class Table:
         self, sheet: Sheet, columns: Mapping[str, Column], dialect: Dialect, unused: Sequence[Column] = ()
     ) -> None:
         self.place, self.rows, self.columns, self.unused = sheet.place, sheet.rows, dict(columns), unused
-        numeric = [column.position for field, column in columns.items() if field in _NUMERIC]
+        self._sheet, self._dialect = sheet, dialect
+        numeric = [column.position for field, column in columns.items() if _is_numeric(field)]
         cells = (row.cell(position) for row in self.rows for position in numeric)
         self._numbers = NumberReader(cells, sheet.separator, dialect.decimal)
 
     def __contains__(self, field: str) -> bool:
         return field in self.columns
 
+    def renamed(self, fields: Mapping[str, str]) -> "Table":
+        """The same rows with only these columns: each new field, and the one that it was."""
+        return Table(self._sheet, {new: self.columns[old] for new, old in fields.items()}, self._dialect)
+
     def where(self, row: int) -> str:
         number = self.rows[row].number
-        return f"{self.place}, row {number}" if number else self.place
+        return f"{self.place}, {self._sheet.row_word} {number}" if number else self.place
 
     def error(self, row: int, field: str, problem: str) -> InputError:
         name = self.rows[row].cell(self.columns["id"].position) if "id" in self and field != "id" else ""
@@ -69,23 +83,22 @@ class Table:
         ]
 
     def numbers(self, field: str, scales: Mapping[str, float] | None = None) -> list[float | None]:
-        """None for an empty cell. `scales` converts from the unit that the header names."""
-        unit = self.unit(field, scales) if scales else None
-        scale = scales[unit] if scales and unit else 1.0
-        if field in self and re.search("thousand|000|^k$", self.columns[field].unit or "", re.IGNORECASE):
+        """None for an empty cell. `scales` converts from the unit that the table states for it."""
+        if field not in self:
+            return [None] * len(self.rows)
+        if re.search("thousand|000|^k$", self.columns[field].unit or "", re.IGNORECASE):
             raise InputError(
                 f'{self.place}: "{self.columns[field].header}" is in thousands. Write the numbers in full.'
             )
         is_probability = field == "fault_probability"
-        percent = is_probability and field in self and self.columns[field].unit == "%"
+        percent = is_probability and self.columns[field].unit == "%"
         values: dict[tuple[type, str], float | None] = {(str, ""): None}
         texts = self.texts(field)
         for row, text in enumerate(texts):
             if (type(text), text) in values:
                 continue
             own = _UNIT_IN_CELL.search(text) if scales else None
-            own_scale = (scales or {}).get(unit_named(own[1]) or "") if own else None
-            own = own if own_scale else None
+            own = own if own and unit_named(own[1]) in (scales or {}) else None
             try:
                 value = self._numbers.read(text[: own.start()] if own else text, percent)
             except InputError as error:
@@ -96,10 +109,54 @@ class Table:
                 raise self.error(row, field, f"is {text}. It must be from 0 to 1, or from 0% to 100%.")
             if abs(value) > MAX_VALUE:
                 raise self.error(row, field, f"is {text}. It must be within ±{MAX_VALUE:g}.")
-            if value < 0 and field not in ("x", "y", "longitude", "latitude"):
+            if value < 0 and field not in POSITION:
                 raise self.error(row, field, f"is {text}. It cannot be negative.")
-            values[type(text), text] = value * (own_scale or scale)
-        return [values[type(text), text] for text in texts]
+            values[type(text), text] = value
+        numbers = [values[type(text), text] for text in texts]
+        if not scales:
+            return numbers
+        pairs = zip(numbers, self.units(field, scales), strict=True)
+        return [number * scales[unit] if number and unit else number for number, unit in pairs]
+
+    def units(self, field: str, known: Mapping[str, float], in_header: bool = True) -> list[str | None]:
+        """Each row's unit for the field: in its own cell, else in a column of units, else in the header."""
+        usual = self.unit(field, known) if in_header else None
+        texts, column = self.texts(field), self._unit_column(field, known)
+        in_cell = {
+            text: own and unit_named(own[1]) for text in set(texts) for own in [_UNIT_IN_CELL.search(text)]
+        }
+        units: list[str | None] = []
+        for row, text in enumerate(texts):
+            written = self.rows[row].cell(column.position) if column and text else ""
+            beside = unit_named(written) if written else None
+            if column and beside not in known and written.casefold() not in ("", "none", "-"):
+                raise InputError(
+                    f'{self.where(row)}: "{column.header}" is "{written}". Use one of {", ".join(known)}.'
+                )
+            own = in_cell[text]
+            units.append(own if own in known else beside or usual)
+        return units
+
+    def states_unit(self, field: str, known: Mapping[str, float]) -> bool:
+        return field in self and any(self.units(field, known))
+
+    def _unit_column(self, field: str, known: Mapping[str, float]) -> Column | None:
+        """A column such as "Length unit", or a plain "Units" that holds units of this kind."""
+        key = f"{field} unit"
+        if field in self and key not in self.columns:
+            own = (fold(field), split_unit(self.columns[field].header)[0], "coordinate" * (field == "x"))
+            for column in self.unused:
+                if named := _UNIT_HEADER.fullmatch(fold(column.header)):
+                    subject = named[1] or named[2]
+                    if subject:
+                        fits = any(name.startswith(subject) or name.endswith(subject) for name in own)
+                    else:
+                        cells = {row.cell(column.position) for row in self.rows}
+                        fits = any(unit_named(cell) in known for cell in cells)
+                    if fits:
+                        self.columns[key], self.unused = column, [c for c in self.unused if c is not column]
+                        break
+        return self.columns.get(key)
 
     def unit(self, field: str, known: Mapping[str, float]) -> str | None:
         unit = self.columns[field].unit if field in self else None
@@ -112,7 +169,8 @@ class Table:
 
     def flags(self, field: str, words: Mapping[str, bool] = YES_OR_NO, advice: str = "") -> list[bool | None]:
         """None for an empty cell."""
-        found = [words.get(_plain_word(text)) for text in self.texts(field)]
+        meaning = {text: words.get(plain_word(text)) for text in set(self.texts(field))}
+        found = [meaning[text] for text in self.texts(field)]
         for row, (text, flag) in enumerate(zip(self.texts(field), found, strict=True)):
             if text and flag is None:
                 raise self.error(row, field, f'is "{text}". {advice or "Write yes or no."}')
@@ -184,7 +242,8 @@ def recognise_columns(
     columns: dict[str, Column] = {}
     for field, _, column in _recognise(header, _meanings(vocabulary, chosen)):
         first = columns.setdefault(field, column)
-        if first is not column and split_unit(first.header)[0] == split_unit(column.header)[0]:
+        is_twin = first is not column and split_unit(first.header)[0] == split_unit(column.header)[0]
+        if is_twin and not ("from" in vocabulary and field.endswith("x")):  # a line's x may be a reactance
             raise InputError(
                 f'{place}: two columns give {field}: "{first.header}" and "{column.header}". Keep one.'
             )
@@ -192,7 +251,11 @@ def recognise_columns(
     return columns, [Column(at, cell) for at, cell in enumerate(header.cells) if cell and at not in used]
 
 
-def _plain_word(text: str) -> str:
+def _is_numeric(field: str) -> bool:
+    return field.removeprefix("from_").removeprefix("to_") in _NUMERIC
+
+
+def plain_word(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", text).casefold().replace("_", " ").split()).removesuffix(
         "."
     )

@@ -9,7 +9,7 @@ from decimal import Decimal
 from typing import Any
 
 from trnrp.instances.tables.numbers import StoredNumber
-from trnrp.instances.tables.sheets import MAX_ROWS, Row, Sheet, tidy
+from trnrp.instances.tables.rows import MAX_ROWS, Row, Sheet, tidy
 from trnrp.runtime.errors import InputError
 from trnrp.runtime.extras import require_extra
 from trnrp.runtime.files import MAX_FILE_BYTES, PathLike, read_bytes
