@@ -12,6 +12,10 @@ from trnrp.commands.main import main
 _STANDARD_ERROR = pytest.StashKey[int]()
 
 
+def pytest_addoption(parser):
+    parser.addoption("--pin-surface", action="store_true", help="add what has become public to surface.txt")
+
+
 def pytest_configure(config):
     # A script's background jobs inherit an ignored SIGINT, and so would the processes that tests interrupt.
     signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -1,12 +1,17 @@
-"""The first promise: public names, arguments, flags and JSON keys stay. surface.txt may only grow."""
+"""The first promise: public names, arguments, flags and JSON keys stay. surface.txt may only grow.
+
+`make surface` adds to it whatever has become public.
+"""
 
 import argparse
 import inspect
 from pathlib import Path
 
 import trnrp
+from tests.public_attributes import public_attributes
 from tests.support import DATA
 from trnrp.commands.main import COMMANDS, build_parser
+from trnrp.importers.settings import ImportSettings
 
 RUNS = [
     "generate --nodes 6 --fault-probability 0.9 --repair-time 0 --seed 2 --out six.json",
@@ -23,9 +28,16 @@ RUNS = [
     "dispatch next --journal storm",
     "dispatch status --journal storm --scenarios 20",
     "dispatch undo --journal storm",
+    "solve six.json --crews 2",
+    "evaluate six.json --crews 2 --policy scout --scenarios 2 --routes",
+    "evaluate six.json --crews 1,2 --policy scout --scenarios 2",
+    "certify six.json --crews 2 --policy scout --scenarios 2 --jobs 1",
 ]
 METHODS = {
     "Dispatch": ["start", "open", "next", "record", "undo", "status"],
+    "FleetPlanner": ["orders"],
+    "FleetPolicy": ["orders", "reset"],
+    "FleetState": ["start", "seen_by"],
     "Instance": ["index", "travel_time", "with_outage"],
     "Planner": ["next_stop", "plan"],
     "Policy": ["next_stop", "reset"],
@@ -46,10 +58,21 @@ def python_surface():
     for name in [*trnrp.__all__, "RestorationEnv"]:
         public = getattr(trnrp, name)
         yield from (
-            [name] if name.endswith("Error") or name in ("Dispatch", "Policy") else arguments(name, public)
+            [name]
+            if name.endswith("Error") or name in ("Dispatch", "FleetPolicy", "Policy")
+            else arguments(name, public)
         )
         for method in METHODS.get(name, []):
             yield from arguments(f"{name}.{method}", getattr(public, method))
+    # It takes these as **settings.
+    yield from arguments("import_network", ImportSettings)
+
+
+def attribute_surface():
+    for kind, example, names in public_attributes():
+        for name in names.split():
+            value = getattr(example, name)
+            yield from arguments(f"{kind}.{name}", value) if inspect.ismethod(value) else [f"{kind}.{name}"]
 
 
 def flags(prefix, parser):
@@ -79,17 +102,22 @@ def keys(prefix, value):
 
 def surface(cli):
     Path("nodes.csv").write_text("id,parent,x,y\na,,0,0\nb,a,3,4\n")
-    lines = {*python_surface(), *flags("trnrp", build_parser(COMMANDS))}
+    lines = {*python_surface(), *attribute_surface(), *flags("trnrp", build_parser(COMMANDS))}
     for words in map(str.split, RUNS):
         command = " ".join(words[: 2 if words[0] == "dispatch" else 1])
-        lines.update(keys(f"json {command} ", cli(*words, "--json").json))
+        outcome = cli(*words, "--json")
+        assert outcome.status == 0, outcome.err
+        lines.update(keys(f"json {command}{' --crews' * ('--crews' in words)} ", outcome.json))
     return lines
 
 
-def test_the_public_surface_is_as_pinned(cli):
+def test_the_public_surface_is_as_pinned(cli, request):
     pinned, now = set((DATA / "surface.txt").read_text().splitlines()), surface(cli)
     assert sorted(pinned - now) == [], "these were promised"
-    assert sorted(now - pinned) == [], "add these to surface.txt if they are to be public for good"
+    if request.config.getoption("--pin-surface"):
+        (DATA / "surface.txt").write_text("".join(f"{line}\n" for line in sorted(now)))
+    else:
+        assert sorted(now - pinned) == [], "if these are to be public for good, pin them with `make surface`"
 
 
 def test_every_lazy_name_is_declared():
