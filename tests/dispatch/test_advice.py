@@ -1,6 +1,5 @@
 import json
 import random
-from itertools import islice
 
 import pytest
 from scipy.special import stdtrit
@@ -9,16 +8,14 @@ from tests.dispatch.support import Field, feeder
 from tests.support import bellman, random_instance, three_nodes
 from trnrp.adp.storage import save_training
 from trnrp.adp.trainer import train
-from trnrp.dispatch import advice as advice_module
-from trnrp.dispatch.rollout import Rollouts
+from trnrp.dispatch import plans, runners_up
 from trnrp.dispatch.session import Dispatch
 from trnrp.exact.solver import solve
 from trnrp.exact.storage import save_optimal_policy
-from trnrp.heuristics.baselines import Greedy
 from trnrp.instances.generator import generate
 from trnrp.model.policy import Policy
 from trnrp.model.scenario import sample_scenarios
-from trnrp.model.simulator import Storm, simulate
+from trnrp.model.simulator import simulate
 from trnrp.model.state import State
 from trnrp.policies.named import make_policy
 from trnrp.runtime.errors import LimitError
@@ -90,7 +87,7 @@ def test_estimated_extra_costs_say_so_and_hold_the_exact_ones_of_a_case_that_gre
 ):
     dispatch = Dispatch.start(feeder("a1", "b1"), tmp_path / "j", "optimal")
     exact = {other.stop: other.extra_cost for other in dispatch.next().runners_up}
-    monkeypatch.setattr(advice_module, "MOST_EXACT", 0)
+    monkeypatch.setattr(plans, "MOST_EXACT", 0)
     estimated = Dispatch.open(tmp_path / "j", "planner").next().runners_up
     assert {other.stop for other in estimated} == set(exact) == {"a2", "b1"}
     for other in estimated:
@@ -99,25 +96,7 @@ def test_estimated_extra_costs_say_so_and_hold_the_exact_ones_of_a_case_that_gre
 
 @pytest.mark.parametrize("freedom", [4, 9, 199])
 def test_the_quick_student_point_is_scipys(freedom):
-    assert advice_module._student(freedom) == pytest.approx(stdtrit(freedom, 0.975), rel=0.01)
-
-
-@pytest.mark.parametrize("seed", range(12))
-def test_the_rollout_kernel_is_the_simulator_under_a_list_and_then_greedy(seed):
-    state = State.start(random_instance(seed, 25))
-    state = state.after(max(state.hidden))
-    rollouts, listed = Rollouts(state), random.Random(seed).choices(state.stops.tolist(), k=seed)
-    forest = rollouts.forest
-    for faulty in islice(rollouts.storms(seed), 5):
-        storm = Storm(state, frozenset(forest.nodes[faulty].tolist()))
-        for stop in listed:
-            if storm.state.allows(stop):
-                storm.visit(stop)
-        while not storm.state.done:
-            storm.visit(Greedy().next_stop(storm.state))
-        played = rollouts.play(faulty, rollouts.numbered(listed))
-        assert forest.nodes[played.route].tolist() == storm.run().route
-        assert played.restored_at @ forest.customers == pytest.approx(storm.cost)
+    assert runners_up._student(freedom) == pytest.approx(stdtrit(freedom, 0.975), rel=0.01)
 
 
 @pytest.mark.parametrize("kind", ["table", "optimum"])

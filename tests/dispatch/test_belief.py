@@ -1,20 +1,44 @@
+import tempfile
+from pathlib import Path
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 from tests.dispatch.support import Field, feeder, names
 from tests.support import random_instance
-from trnrp.dispatch.belief import Belief, Report
+from trnrp.dispatch.activity import fleet_state
+from trnrp.dispatch.entries import Report
+from trnrp.dispatch.journal import ONE_CREW
+from trnrp.dispatch.scene import Scene
+from trnrp.dispatch.session import Dispatch
 from trnrp.model.scenario import sample_scenarios
 from trnrp.model.state import State
 from trnrp.runtime.errors import InputError
 
 
 def told(instance, *reports):
-    belief = Belief.start(instance)
-    for report in reports:
-        elapsed = belief.modelled_time(report.get("at"), report.get("fault", True))
-        belief = belief.after(Report(**{"elapsed": elapsed} | report))
-    return belief
+    """What is known after these reports, through a journal."""
+    with tempfile.TemporaryDirectory() as folder:
+        dispatch = Dispatch.start(instance, Path(folder, "j"), "greedy")
+        for report in reports:
+            dispatch.record(**report)
+        return known(dispatch.snapshot().scene)
+
+
+def known(scene):
+    belief = scene.belief
+    return SimpleNamespace(
+        instance=scene.instance,
+        state=fleet_state(scene).seen_by(0),
+        location=scene.crews[0].place,
+        known_faults=belief.known_faults,
+        covered_faults=belief.covered_faults,
+        customers_dark=belief.customers_dark,
+        notes=belief.notes,
+        time=scene.time,
+        cost=scene.cost,
+    )
 
 
 def faults(belief):
@@ -22,12 +46,14 @@ def faults(belief):
 
 
 @pytest.mark.parametrize("seed", range(20))
-def test_ordinary_reports_move_the_state_as_the_simulator_does(seed):
+def test_ordinary_reports_move_the_state_as_the_simulator_does(seed, tmp_path):
     instance, rng = random_instance(seed, 12), np.random.default_rng(seed)
     field, reports = Field(instance, sample_scenarios(State.start(instance), 1, seed)[0]), []
+    dispatch = Dispatch.start(instance, tmp_path / "j", "greedy")
     while not field.storm.state.done:
         reports.append(field.visit(instance.ids[rng.choice(field.storm.state.stops)]))
-        belief = told(instance, *reports)
+        dispatch.record(**reports[-1])
+        belief = known(dispatch.snapshot().scene)
         assert belief.state == field.storm.state
         assert (belief.time, belief.cost) == pytest.approx((field.storm.time, field.storm.cost))
 
@@ -135,7 +161,7 @@ def test_what_cannot_be_true_is_refused_with_the_reason(outage, story, reason):
 @pytest.mark.parametrize("seed", range(10))
 def test_any_run_of_accepted_reports_leaves_a_state_of_the_model(seed):
     instance, rng = random_instance(seed, 10), np.random.default_rng(seed)
-    belief, accepted = Belief.start(instance), 0
+    scene, accepted = Scene.start(instance, ONE_CREW, None), 0
 
     def some(chance):
         return tuple(name for name in instance.ids if rng.random() < chance)
@@ -143,10 +169,11 @@ def test_any_run_of_accepted_reports_leaves_a_state_of_the_model(seed):
     for _ in range(300):
         report = Report(str(rng.choice(instance.ids)), rng.random() < 0.6, some(0.06), some(0.03), 1.0)
         try:
-            belief = belief.after(report)
+            scene = scene.after(report)
         except InputError:
             continue
         accepted += 1
+        belief = known(scene)
         state = belief.state
         assert set(instance.tree.tops(state.known_faults)) == state.known_faults
         assert not state.visited & state.known_faults

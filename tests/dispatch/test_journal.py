@@ -1,4 +1,3 @@
-import json
 import os
 import subprocess
 import sys
@@ -6,7 +5,6 @@ import sys
 import pytest
 
 from tests.dispatch.support import feeder
-from trnrp.dispatch.journal import Journal
 from trnrp.dispatch.session import Dispatch
 from trnrp.runtime.errors import InputError
 
@@ -18,7 +16,7 @@ def path(tmp_path):
 
 
 def stops(path):
-    return [report.at for _, report in Journal(path).read().reports]
+    return [entry.fields["at"] for entry in Dispatch.open(path).log() if entry.status == "standing"]
 
 
 def test_start_never_overwrites(path):
@@ -52,7 +50,7 @@ def test_a_write_cut_at_any_byte_loses_no_confirmed_entry(path):
         path.write_bytes(whole[:size])
         Dispatch.open(path).record("a")
         assert stops(path) == (["sub", "c", "a"] if size >= len(whole) - 1 else ["sub", "a"])
-        assert all(json.loads(line) for line in path.read_text().splitlines())
+        assert path.read_bytes().startswith(whole[:size])
 
 
 def test_a_failed_write_leaves_no_entry(path, monkeypatch):
@@ -112,7 +110,7 @@ def test_windows_line_ends_and_blank_lines_are_read(path):
 @pytest.mark.parametrize(
     ("old", "new", "reason"),
     [
-        ('"trnrp-journal","version":1', '"trnrp-journal","version":2', "Upgrade trnrp"),
+        ('"trnrp-journal","version":1', '"trnrp-journal","version":3', "Upgrade trnrp"),
         ("trnrp-journal", "other", "not a dispatch journal"),
         ('"seed":0', '"seed":-1', "first line is damaged"),
         ('"number":1', '"number":2', "line 2: holds entry 2"),

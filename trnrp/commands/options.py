@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 Number = TypeVar("Number", int, float)
 
-_OUTPUTS = ("out", "report", "write_model", "plot")
+_OUTPUTS = ("out", "report", "write_model", "plot", "csv", "geojson")
 _INPUTS = (
     "instance",
     "instances",
@@ -26,6 +26,7 @@ _INPUTS = (
     "crews",
     "scenario_file",
     "journal",
+    "meters",
     "file",
     "edges",
     "lines",

@@ -1,157 +1,149 @@
-"""The next stop, why, what else could be done, and what is likely to follow."""
+"""The advice: orders for the free crews, which hold while the dispatcher gives them one by one."""
 
-import math
+import threading
 from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import islice
+from dataclasses import dataclass, replace
 
-import numpy as np
-
-from trnrp.dispatch.adviser import Adviser
-from trnrp.dispatch.rollout import Rollouts
-from trnrp.exact.policy import OptimalPolicy
-from trnrp.exact.sweep import best_of, sweep
-from trnrp.heuristics.planner import Planner
-from trnrp.model.forest import remaining_forest
-from trnrp.model.simulator import Storm, checked_stop
-from trnrp.model.state import State
-from trnrp.runtime.errors import located
+from trnrp.dispatch.activity import activities, fleet_state
+from trnrp.dispatch.adviser import Adviser, fitted, revive
+from trnrp.dispatch.entries import Report, Send
+from trnrp.dispatch.journal import PolicyRecord
+from trnrp.dispatch.orders import Order, orders_for
+from trnrp.dispatch.runners_up import RunnerUp
+from trnrp.dispatch.safety import hazards, routes_of
+from trnrp.dispatch.scene import Scene
+from trnrp.dispatch.timeline import Step, Timeline
+from trnrp.model.fleet_state import FleetState
 from trnrp.runtime.limits import Progress
 
-MOST_EXACT = 22  # dark nodes
-_RUNNERS_UP, _STOPS_AHEAD = 3, 10
-_MOST_STORMS, _FEWEST_STORMS, _WORK = 200, 10, 30_000_000
-
-
-@dataclass(frozen=True)
-class RunnerUp:
-    stop: str
-    known_fault: bool
-    travel_time: float
-    extra_cost: float  # expected, over the advised stop; below 0 where this stop looks better
-    ci95: tuple[float, float] | None  # of the sampling; None where the extra cost is exact
+_PLANS_KEPT = 4
 
 
 @dataclass(frozen=True)
 class Advice:
-    """Nodes go by their ids. Once all have service, `next_stop` is None and there is nothing to explain."""
+    """Nodes go by their ids. `known_fault` to `likely_route` repeat the first order, where there is one."""
 
-    next_stop: str | None
+    next_stop: str | None  # of the first order, or else of a crew at work; None once all have service
     customers_dark: float
     policy: str  # the one that really advised
     notes: tuple[str, ...] = ()
-    known_fault: bool = False  # else an inspection
+    known_fault: bool = False
     fault_probability: float = 0.0
     travel_time: float = 0.0
     repair_time: float = 0.0
-    customers_restored: float = 0.0  # expected, by this stop
+    customers_restored: float = 0.0
     runners_up: tuple[RunnerUp, ...] = ()
-    likely_route: tuple[str, ...] = ()  # after the next stop
+    likely_route: tuple[str, ...] = ()
+    orders: tuple[Order, ...] = ()
+    waiting: tuple[str, ...] = ()  # the free crews that should stay where they are
+    warnings: tuple[str, ...] = ()
+    revision: int = 0
 
 
-def advise(adviser: Adviser, state: State, progress: Progress) -> Advice:
-    if state.done:
+class Planning:
+    """A journal's policy and its latest plans. A policy is not safe for two threads, so hold `lock`."""
+
+    def __init__(self, record: PolicyRecord, adviser: Adviser | None) -> None:
+        self.lock = threading.RLock()
+        self._record, self._adviser = record, adviser
+        self._plans: list[tuple[tuple[Step, ...], float, Adviser, tuple[Order, ...]]] = []
+
+    def adviser(self, timeline: Timeline, count: int, scene: Scene) -> Adviser:
+        """For the scene after that many steps."""
+        if self._adviser is None:
+            self._adviser = revive(self._record, scene.instance)
+        adviser = fitted(self._adviser, scene.instance, fleet_state(scene))
+        return adviser if adviser.is_memoryless else adviser._replace(past=_past(timeline, count))
+
+    def orders(
+        self, timeline: Timeline, count: int, planned_at: float, progress: Progress
+    ) -> tuple[Adviser, tuple[Order, ...]]:
+        """Those planned at that time. Orders given since then drop out, as long as all were as advised."""
+        first = count
+        while (
+            first
+            and isinstance(timeline.steps[first - 1].action, Send)
+            and timeline.steps[first - 1].time >= planned_at
+        ):
+            first -= 1
+        if first < count:
+            adviser, orders = self._planned(timeline, first, planned_at, progress)
+            given = {step.action for step in timeline.steps[first:count]}
+            left = tuple(order for order in orders if given.isdisjoint(_ways_to_give(order)))
+            if len(orders) - len(left) == len(given):
+                return adviser, left
+        return self._planned(timeline, count, max(planned_at, timeline.after(count).time), progress)
+
+    def _planned(
+        self, timeline: Timeline, count: int, time: float, progress: Progress
+    ) -> tuple[Adviser, tuple[Order, ...]]:
+        steps = timeline.steps[:count]
+        for kept_steps, kept_time, adviser, orders in self._plans:
+            if kept_time == time and kept_steps == steps:
+                return adviser, orders
+        scene = timeline.after(count).at(time)
+        adviser = self.adviser(timeline, count, scene)
+        orders = orders_for(adviser, scene, progress)
+        self._plans = [(steps, time, adviser, orders), *self._plans[: _PLANS_KEPT - 1]]
+        return adviser, orders
+
+
+def advice_of(adviser: Adviser, orders: Sequence[Order], scene: Scene) -> Advice:
+    belief, index = scene.belief, scene.instance.index
+    if not belief.known_faults:
         return Advice(None, 0.0, adviser.name)
-    instance, policy = state.instance, adviser.policy
-    optimal = isinstance(policy, OptimalPolicy) and policy.pruning == "none"
-    costs = None
-    if len(state.stops) <= MOST_EXACT or optimal:
-        costs = sweep(remaining_forest(state), progress=progress).first_costs
-        if isinstance(policy, OptimalPolicy) and optimal and state.instance is policy.instance:
-            policy.decided[state] = int(state.stops[best_of(costs)])  # spares it the same solve
-    plan = likely_stops(adviser, state)
-    stop, known = plan[0], plan[0] in state.known_faults
-    if costs is None:
-        others = _estimated(state, plan, adviser.seed)
-    else:
-        others = _exact(state, stop, dict(zip(state.stops.tolist(), costs.tolist(), strict=True)))
-    return Advice(
-        next_stop=instance.ids[stop],
-        customers_dark=state.customers_dark,
+    advised = {
+        order.crew: [*map(index, order.patrol.stops if order.patrol else [order.stop])] for order in orders
+    }
+    found = hazards(belief, routes_of(scene) | advised)
+    advice = Advice(
+        next_stop=next_stop(scene, [order.stop for order in orders]),
+        customers_dark=belief.customers_dark,
         policy=adviser.name,
         notes=adviser.notes,
-        known_fault=known,
-        fault_probability=1.0 if known else float(instance.fault_probability[stop]),
-        travel_time=instance.travel_time(state.location, stop),
-        repair_time=float(instance.repair_time[stop]),
-        customers_restored=_expected_restored(state, stop) if known else 0.0,
-        runners_up=tuple(others),
-        likely_route=tuple(instance.ids[node] for node in plan[1 : 1 + _STOPS_AHEAD]),
+        orders=tuple(
+            replace(order, warnings=tuple(each.warning for each in found if order.crew in each.crews))
+            for order in orders
+        ),
+        waiting=tuple(
+            e.duty.name for e in activities(scene) if e.task == "free" and e.duty.name not in advised
+        ),
+        warnings=tuple(hazard.warning for hazard in found),
     )
+    repeated = (
+        "known_fault",
+        "fault_probability",
+        "travel_time",
+        "repair_time",
+        "customers_restored",
+        "runners_up",
+        "likely_route",
+    )
+    return replace(advice, **{key: getattr(orders[0], key) for key in repeated}) if orders else advice
 
 
-def likely_stops(adviser: Adviser, state: State) -> list[int]:
-    """The next stop, then the planner's plan, or another policy's stops if every likely fault is real."""
-    adviser.rewind()
-    if type(adviser.policy) is Planner:
-        return adviser.policy.plan(state)
-    stops = state.stops
-    storm = Storm(state, frozenset(stops[state.instance.fault_probability[stops] >= 0.5].tolist()))
-    route: list[int] = []
-    while not storm.state.done and len(route) <= _STOPS_AHEAD:
-        with located(f'policy "{adviser.name}"'):
-            route.append(checked_stop(storm.state, adviser.policy.next_stop(storm.state)))
-        storm.visit(route[-1])
-    return route
+def next_stop(scene: Scene, advised: Sequence[str]) -> str:
+    """While anyone is dark there is one, if only the largest fault that waits for a crew."""
+    ids, belief = scene.instance.ids, scene.belief
+    largest = max(sorted(belief.known_faults), key=belief.feeder.weight_downstream.__getitem__)
+    return [*advised, *(ids[route[0]] for route in routes_of(scene).values()), ids[largest]][0]
 
 
-def _expected_restored(state: State, fault: int) -> float:
-    """A node comes back with the repair if nothing on its way up to the fault is faulty too."""
-    instance = state.instance
-    back = {fault: 1.0}
-    for node in instance.tree.subtree(fault)[1:].tolist():
-        sound = 1.0 if node in state.visited else 1.0 - instance.fault_probability[node]
-        back[node] = sound * back[int(instance.parent[node])]
-    return math.fsum(chance * instance.customers[node] for node, chance in back.items())
+def _ways_to_give(order: Order) -> set[Send]:
+    return {Send(order.crew, order.stop), Send(order.crew, order.stop, order.patrol and order.patrol.end)}
 
 
-def _exact(state: State, advised: int, costs: dict[int, float]) -> list[RunnerUp]:
-    others = sorted((stop for stop in costs if stop != advised), key=costs.__getitem__)[:_RUNNERS_UP]
-    tied = [math.isclose(costs[stop], costs[advised], rel_tol=1e-9) for stop in others]
-    extras = [0.0 if tie else costs[stop] - costs[advised] for stop, tie in zip(others, tied, strict=True)]
-    return [_runner_up(state, stop, extra, None) for stop, extra in zip(others, extras, strict=True)]
-
-
-def _estimated(state: State, plan: Sequence[int], seed: int) -> list[RunnerUp]:
-    """Play the same storms from each stop, going on by the plan or greedily, whichever costs less."""
-    rollouts = Rollouts(state)
-    stops = _candidates(state, plan)
-    lists = [[rollouts.numbered([stop, *rest]) for rest in ((), plan)] for stop in stops]
-    samples = []
-    for faulty in islice(rollouts.storms(seed), _MOST_STORMS):
-        played = [[rollouts.play(faulty, first).restored_at for first in pair] for pair in lists]
-        samples.append(np.array(played) @ rollouts.forest.customers)
-        if rollouts.work > _WORK * (1 if len(samples) >= _FEWEST_STORMS else 4):
-            break
-    if len(samples) < _FEWEST_STORMS // 2:
-        return []  # an outage so large that an estimate would keep the crew waiting
-    costs = np.array(samples)  # storm, stop, way of going on
-    cheaper = costs[:, np.arange(len(stops)), costs.mean(axis=0).argmin(axis=1)]
-    extras = cheaper[:, 1:] - cheaper[:, :1]
-    margins = _student(len(costs) - 1) * extras.std(axis=0, ddof=1) / math.sqrt(len(costs))
-    ranked = sorted(zip(extras.mean(axis=0).tolist(), margins.tolist(), stops[1:], strict=True))
-    return [
-        _runner_up(state, stop, extra, (extra - margin, extra + margin))
-        for extra, margin, stop in ranked[:_RUNNERS_UP]
-    ]
-
-
-def _student(freedom: int) -> float:
-    """The 97.5% point of Student's t, to 1% from 4 degrees on. Importing scipy's would delay every answer."""
-    return 1.96 + 2.3723 / freedom + 2.8225 / freedom**2 + 2.5558 / freedom**3
-
-
-def _candidates(state: State, plan: Sequence[int]) -> list[int]:
-    """The advised stop and the two after it, the most rewarding known faults, and the nearest other nodes."""
-    instance, stops = state.instance, state.stops
-    travel = instance.travel_times(state.location, stops)
-    rate = instance.customers_downstream[stops] / np.maximum(travel + instance.repair_time[stops], 1e-200)
-    known = np.isin(stops, list(state.known_faults))
-    rewarding = stops[known][np.argsort(-rate[known], kind="stable")[:3]]
-    nearest = stops[np.argsort(travel, kind="stable")[:4]]
-    return list(dict.fromkeys([*plan[:3], *rewarding.tolist(), *nearest.tolist()]))[:7]
-
-
-def _runner_up(state: State, stop: int, extra: float, ci95: tuple[float, float] | None) -> RunnerUp:
-    travel = state.instance.travel_time(state.location, stop)
-    return RunnerUp(state.instance.ids[stop], stop in state.known_faults, travel, extra, ci95)
+def _past(timeline: Timeline, count: int) -> list[FleetState]:
+    """The states in which a policy would have been asked so far, had the simulator played this storm."""
+    scenes: list[Scene] = []
+    asked = False  # since the last news
+    for before, step, _ in timeline.history(count):
+        action = step.action
+        if isinstance(action, Send):
+            scenes += [] if asked and step.time == before.time else [before.at(step.time)]
+        elif len(before.crews) > 1:
+            scenes += [before] if step.time > before.time and not asked else []
+        elif isinstance(action, Report) and action.at is not None and not before.crews[0].route:
+            scenes.append(before.at(max(before.time, before.crews[0].since)))
+        asked = isinstance(action, Send)
+    return [state for state in map(fleet_state, scenes) if state.free and not state.done]

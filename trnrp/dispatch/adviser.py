@@ -1,5 +1,6 @@
 """The policy behind a journal: keeping it there, getting it back, and replacing it openly where it fails."""
 
+import math
 import os
 import tempfile
 from collections.abc import Sequence
@@ -7,54 +8,77 @@ from pathlib import Path
 from typing import NamedTuple
 
 from trnrp.dispatch.journal import PolicyRecord
+from trnrp.exact.markov import is_built_in
+from trnrp.fleet.one_crew import OneCrew, refuse_several_crews
+from trnrp.model.fleet_state import FleetState
 from trnrp.model.instance import Instance
-from trnrp.model.policy import Policy
+from trnrp.model.policy import FleetPolicy, Policy
 from trnrp.model.state import State
-from trnrp.policies.named import ADP_METHODS, BASELINES, load_policy, make_policy
+from trnrp.policies.for_crews import FLEET_RULES, make_fleet_policy
+from trnrp.policies.named import ADP_METHODS, load_policy, make_policy
+from trnrp.policies.own import load_own_policy, split_source
 from trnrp.runtime.errors import InputError, LimitError
 from trnrp.runtime.files import PathLike, read_bytes
 from trnrp.runtime.limits import Progress
 
-_BY_NAME = ("optimal", "planner", *BASELINES)  # all that a journal may call up by name
+_BY_NAME = ("optimal", "planner", *FLEET_RULES)  # all that a journal may call up by name
+_LONGEST_SOLVE = 120  # seconds that crews may be kept waiting for their optimum
 
-PolicySource = Policy | PathLike
+PolicySource = Policy | FleetPolicy | PathLike
 
 
 class Adviser(NamedTuple):
     name: str
-    policy: Policy
+    policy: Policy | FleetPolicy
     seed: int
     tied: bool = False  # a table, made for the outage that the journal started with
-    past: Sequence[State] = ()  # in which the crew's stops were chosen
+    for_fleets: FleetPolicy | None = None  # its form for several crews, where `policy` directs one
+    past: Sequence[FleetState] = ()  # in which earlier orders were given
     notes: tuple[str, ...] = ()
+
+    @property
+    def fleet_policy(self) -> FleetPolicy:
+        return OneCrew(self.policy) if isinstance(self.policy, Policy) else self.policy
+
+    @property
+    def is_memoryless(self) -> bool:
+        """A user's class may claim `markov` falsely, so only trnrp's own are believed."""
+        return is_built_in(self.policy) and (isinstance(self.policy, FleetPolicy) or self.policy.markov)
 
     def rewind(self) -> None:
         """Bring a policy that has a memory up to the present, by asking it all that it was asked before."""
-        self.policy.reset(self.seed)
-        for state in () if self.policy.markov else self.past:
-            self.policy.next_stop(state)
+        policy = self.fleet_policy
+        policy.reset(self.seed)
+        for state in self.past:
+            if isinstance(self.policy, FleetPolicy) or len(state.crews) == 1:
+                policy.orders(state)
 
 
 def keep(
-    source: PolicySource, instance: Instance, seed: int, progress: Progress
+    source: PolicySource, start: FleetState, seed: int, progress: Progress
 ) -> tuple[PolicyRecord, Adviser]:
     """What a journal must hold of this policy, and the policy itself."""
-    if isinstance(source, Policy):
-        return PolicyRecord(source.name, seed, code=True), Adviser(source.name, source, seed)
+    instance, crews = start.instance, len(start.crews)
+    if isinstance(source, Policy | FleetPolicy):
+        return _as_code(source.name, source, crews, seed)
     name = os.fspath(source)
     if name in _BY_NAME:
-        return PolicyRecord(name, seed), Adviser(name, _by_name(name, instance, seed), seed)
+        if name == "optimal":
+            _check_optimum_fits(start)
+        return PolicyRecord(name, seed), _by_name(name, instance, seed)
+    if own := split_source(name):
+        return _as_code(name, load_own_policy(*own), crews, seed)
     if name in ADP_METHODS:
         from trnrp.adp.storage import save_training
         from trnrp.adp.trainer import train
 
+        refuse_several_crews(name, crews)
         training = train(instance, name, seed=seed, progress=progress)
         with tempfile.TemporaryDirectory() as folder:
             save_training(training, table := Path(folder, name))
             return PolicyRecord(name, seed, read_bytes(table)), Adviser(name, training.policy, seed, True)
     policy = make_policy(name, instance, seed=seed)
-    if name.rpartition(":")[0].endswith(".py"):
-        return PolicyRecord(name, seed, code=True), Adviser(name, policy, seed)
+    refuse_several_crews(name, crews)
     return PolicyRecord(Path(name).name, seed, read_bytes(name)), Adviser(Path(name).name, policy, seed, True)
 
 
@@ -68,7 +92,7 @@ def revive(record: PolicyRecord, instance: Instance) -> Adviser:
             except InputError as error:
                 reason = f'The copy of "{record.name}" in the journal{str(error).removeprefix(f"{copy}:")}'
     elif record.name in _BY_NAME and not record.code:
-        return Adviser(record.name, _by_name(record.name, instance, record.seed, check=False), record.seed)
+        return _by_name(record.name, instance, record.seed)
     else:
         reason = (
             f'This journal was started with "{record.name}", which is code, and a journal never runs code. '
@@ -77,8 +101,30 @@ def revive(record: PolicyRecord, instance: Instance) -> Adviser:
     return _planner_instead(instance, record.seed, reason)
 
 
-def fitted(adviser: Adviser, instance: Instance, state: State) -> Adviser:
-    """The adviser itself where it can answer in this state; otherwise the planner, with the reason."""
+def fitted(adviser: Adviser, instance: Instance, state: FleetState) -> Adviser:
+    """The adviser in a form that can answer in this state; otherwise the planner, with the reason."""
+    if isinstance(adviser.policy, FleetPolicy) or not state.crews:
+        return adviser
+    if len(state.crews) == 1:
+        return _fitted_to_one(adviser, instance, state.seen_by(0))
+    if adviser.for_fleets is None:
+        reason = f'"{adviser.name}" directs one crew, and there are {len(state.crews)}.'
+        adviser = _planner_instead(instance, adviser.seed, reason)
+    elif adviser.name == "optimal":
+        from trnrp.fleet.optimum import seconds_needed
+
+        if seconds_needed(state) > _LONGEST_SOLVE:
+            adviser = _planner_instead(instance, adviser.seed, _too_large(state.outage))
+    return adviser._replace(policy=adviser.for_fleets or adviser.policy)
+
+
+def _as_code(name: str, policy: Policy | FleetPolicy, crews: int, seed: int) -> tuple[PolicyRecord, Adviser]:
+    if isinstance(policy, Policy):
+        refuse_several_crews(name, crews)
+    return PolicyRecord(name, seed, code=True), Adviser(name, policy, seed)
+
+
+def _fitted_to_one(adviser: Adviser, instance: Instance, state: State) -> Adviser:
     from trnrp.exact.policy import OptimalPolicy
     from trnrp.exact.sweep import check_fits
 
@@ -89,20 +135,33 @@ def fitted(adviser: Adviser, instance: Instance, state: State) -> Adviser:
     try:
         check_fits(len(state.stops), None)
     except LimitError:
-        reason = f"With {len(state.stops):,} dark nodes, the outage is too large to solve exactly."
-        return _planner_instead(instance, adviser.seed, reason)
+        return _planner_instead(instance, adviser.seed, _too_large(state))
     return adviser._replace(notes=(f"{reason} It is solved again from here.",)) if outgrown else adviser
 
 
-def _by_name(name: str, instance: Instance, seed: int, check: bool = True) -> Policy:
-    if name != "optimal":
-        return make_policy(name, instance, seed=seed)
-    from trnrp.exact.policy import OptimalPolicy
-    from trnrp.exact.sweep import check_fits
+def _by_name(name: str, instance: Instance, seed: int) -> Adviser:
+    if name == "optimal":
+        from trnrp.exact.policy import OptimalPolicy
+        from trnrp.fleet.optimum import FleetOptimalPolicy
 
-    if check:
-        check_fits(len(State.start(instance).stops), None)
-    return OptimalPolicy(instance)  # not solved from the start, since the outage has usually shrunk
+        # Not solved from the start, since the outage has usually shrunk.
+        return Adviser(name, OptimalPolicy(instance), seed, for_fleets=FleetOptimalPolicy())
+    for_fleets = make_fleet_policy(name, FleetState.start(instance, 2), seed=seed)
+    policy = for_fleets if name == "scout" else make_policy(name, instance, seed=seed)
+    return Adviser(name, policy, seed, for_fleets=for_fleets)
+
+
+def _check_optimum_fits(start: FleetState) -> None:
+    from trnrp.exact.sweep import check_fits
+    from trnrp.fleet.optimum import seconds_needed
+
+    if len(start.crews) == 1:
+        check_fits(len(start.outage.stops), None)
+    elif math.isinf(seconds_needed(start)):
+        raise LimitError(
+            f"the optimum for several crews and {len(start.outage.stops):,} dark nodes is out of reach.",
+            "Use the planner.",
+        )
 
 
 def _could_follow_start(instance: Instance, state: State) -> bool:
@@ -115,6 +174,9 @@ def _could_follow_start(instance: Instance, state: State) -> bool:
     )
 
 
+def _too_large(state: State) -> str:
+    return f"With {len(state.stops):,} dark nodes, the outage is too large to solve exactly."
+
+
 def _planner_instead(instance: Instance, seed: int, reason: str) -> Adviser:
-    planner = make_policy("planner", instance, seed=seed)
-    return Adviser("planner", planner, seed, notes=(f"{reason} The planner advises instead.",))
+    return _by_name("planner", instance, seed)._replace(notes=(f"{reason} The planner advises instead.",))

@@ -2,151 +2,177 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
-from trnrp.dispatch.advice import likely_stops
 from trnrp.dispatch.adviser import Adviser
-from trnrp.dispatch.rollout import Played, Rollouts
+from trnrp.dispatch.fleet_rollouts import FleetRollouts
+from trnrp.dispatch.plans import Routes
 from trnrp.heuristics.baselines import Greedy
+from trnrp.heuristics.rollouts import Rollouts
+from trnrp.model.fleet_simulator import FleetStorm
+from trnrp.model.fleet_state import FleetState, Orders
 from trnrp.model.forest import Forest
 from trnrp.model.scenario import Scenario
-from trnrp.model.simulator import Run, Storm
-from trnrp.model.state import State
 from trnrp.runtime.arrays import Flags, Floats
 from trnrp.runtime.limits import Deadline, Progress
 
 FEWEST_STORMS = 19  # the 18th of 19 is exceeded one time in ten
 _POLICYS_SHARE = 0.8  # of the time limit; the rest is kept for the stand-in
 _TRIAL_STORMS = 8
+_MOST_REMEMBERED = 20_000_000  # a measure of the memory that kept orders may take
 
 
-@dataclass(frozen=True)
-class Area:
-    """All that is dark below one known fault. Its times run from now until its last customer has service."""
-
-    top: str
-    nodes: int
-    customers: float
-    median: float
-    p90: float
-
-
-class Sample(NamedTuple):
-    """The simulated storms, for drawing."""
-
-    steps: list[tuple[Floats, Floats]]  # of each storm: times, and the customers dark from each time on
-    scenario: Scenario  # of the first
-    route: list[int]
+class Played(NamedTuple):
+    faulty: Flags  # by forest number
+    restored_at: Floats  # by forest number, from now
+    route: list[int] | None = None  # of a crew that is alone, and free now
 
 
 class Forecast(NamedTuple):
-    areas: tuple[Area, ...]
+    """Times run from now until an area's last customer has service."""
+
+    times: dict[int, tuple[float, float]]  # the median and the 90% time, by the top of each area
     under: str
-    sample: Sample
-    next_stop: int
+    steps: list[tuple[Floats, Floats]]  # of each storm: times, and the customers dark from each time on
+    scenario: Scenario  # of the first storm
+    route: list[int] | None
 
 
-def forecast(adviser: Adviser, state: State, storms: int, deadline: Deadline, progress: Progress) -> Forecast:
-    """Under the policy if it plays `FEWEST_STORMS` in the time, and otherwise under a quick stand-in."""
-    plan = likely_stops(adviser, state)
-    rollouts = Rollouts(state)
-    if type(adviser.policy) is not Greedy:  # which the stand-in's kernel plays exactly
-        own = Deadline(deadline.share(_POLICYS_SHARE))
-        played = _under_policy(adviser, state, plan[0], rollouts, own)
-        tally = _Tally(state, rollouts.forest, islice(played, storms), storms, own, progress)
-        if len(tally.steps) >= FEWEST_STORMS:
-            return tally.forecast(adviser.name, plan[0])
-    ways = {f"the likely route of {adviser.name}, then greedy": rollouts.numbered(plan)}
-    ways = {"greedy": rollouts.numbered(plan[:1])} | ({} if type(adviser.policy) is Greedy else ways)
-    trial = list(islice(rollouts.storms(adviser.seed + 1), _TRIAL_STORMS if len(state.stops) < 20_000 else 1))
+class Forecaster:
+    """Plays storms from a state, in which the free crews take the first stops of `routes`.
 
-    def trial_cost(way: str) -> float:
-        return float(sum(rollouts.play(f, ways[way]).restored_at @ rollouts.forest.customers for f in trial))
+    `head_starts` holds, by crew, how long ago a crew is taken to have set out on that first stop.
+    """
 
-    way = min(ways, key=trial_cost)
-    played = ((faulty, rollouts.play(faulty, ways[way])) for faulty in rollouts.storms(adviser.seed))
-    tally = _Tally(state, rollouts.forest, islice(played, storms), storms, deadline, progress)
-    return tally.forecast(adviser.name if type(adviser.policy) is Greedy else way, plan[0])
-
-
-def _under_policy(
-    adviser: Adviser, state: State, first_stop: int, rollouts: Rollouts, deadline: Deadline
-) -> Iterator[tuple[Flags, Played]]:
-    """Storm after storm, until the time is up or the pace shows that too few would be played in it."""
-    policy, forest = adviser.policy, rollouts.forest
-    decided = {state: first_stop}
-    for done, faulty in enumerate(rollouts.storms(adviser.seed)):
-        storm = Storm(state, frozenset(forest.nodes[faulty].tolist()))
-        adviser.rewind()
-        while not storm.state.done:
-            if deadline.elapsed > deadline.seconds * min(1.0, (done + 3) / FEWEST_STORMS):
-                return
-            if not policy.markov or storm.state not in decided:
-                decided[storm.state] = policy.next_stop(storm.state)
-            storm.visit(decided[storm.state])
-        if len(decided) * len(state.stops) > 20_000_000:  # bounds the memory
-            decided = {state: first_stop}
-        yield faulty, _as_played(storm.run(), rollouts)
-
-
-def _as_played(run: Run, rollouts: Rollouts) -> Played:
-    """A node has service once the last fault on its way from the source is repaired."""
-    restored_at, route = np.zeros(rollouts.forest.size), rollouts.numbered(run.route)
-    for stop, visit in zip(route.tolist(), run.visits, strict=True):
-        if visit.faulty:
-            restored_at[stop : rollouts.forest.end[stop]] = visit.finished_at
-    return Played(restored_at, route)
-
-
-class _Tally:
     def __init__(
-        self,
-        state: State,
-        forest: Forest,
-        played: Iterator[tuple[Flags, Played]],
-        wanted: int,
-        deadline: Deadline,
-        progress: Progress,
+        self, adviser: Adviser, state: FleetState, routes: Routes, head_starts: dict[int, float]
     ) -> None:
-        self._state, self._forest = state, forest
-        self._roots = np.flatnonzero(forest.parent < 0)
-        # Nodes without customers count only in an area that has none at all.
-        has_customers = np.add.reduceat(forest.customers, self._roots) > 0
-        counts = (forest.customers > 0) | ~np.repeat(has_customers, forest.end[self._roots] - self._roots)
-        self.steps: list[tuple[Floats, Floats]] = []
-        self._times = []
-        for faulty, (restored_at, route) in played:
-            if not self.steps:
-                self._first = frozenset(forest.nodes[faulty].tolist()), forest.nodes[route].tolist()
-            self._times.append(np.maximum.reduceat(restored_at * counts, self._roots))
-            times, step = np.unique(restored_at, return_inverse=True)
-            later = np.bincount(step, forest.customers)[::-1].cumsum()[::-1]
-            self.steps.append((np.append(0.0, times), np.append(later, 0.0)))
-            progress(min(1.0, max(len(self.steps) / wanted, deadline.elapsed / (deadline.seconds + 1e-9))))
-            if deadline.passed and len(self.steps) >= FEWEST_STORMS:
-                break
+        self._adviser, self._routes, self._asked_in = adviser, routes, state
+        self._alone = len(state.crews) == 1 and bool(routes)
+        self._head_start = head_starts.get(0, 0.0) if self._alone else 0.0
+        self._state = state if self._alone else _under_way(state, routes, head_starts)
+        self._rollouts = Rollouts(state.seen_by(0)) if self._alone else FleetRollouts(self._state)
+        rollouts = self._rollouts
+        self._forest: Forest = rollouts.forest if isinstance(rollouts, Rollouts) else rollouts.fleet.forest
 
-    def forecast(self, under: str, next_stop: int) -> Forecast:
-        instance, times = self._state.instance, np.sort(self._times, axis=0)
+    def forecast(self, storms: int, deadline: Deadline, progress: Progress) -> Forecast:
+        """Under the policy if it plays `FEWEST_STORMS` in the time, and otherwise under a quick stand-in."""
+        adviser, rollouts = self._adviser, self._rollouts
+        if not (self._alone and type(adviser.policy) is Greedy):  # which the stand-in's kernel plays exactly
+            own = Deadline(deadline.share(_POLICYS_SHARE))
+            if tally := self._tally(self._under_policy(own), adviser.name, storms, own, progress):
+                return tally
+        if isinstance(rollouts, Rollouts):
+            under, played = self._under_greedy(rollouts)
+        else:
+            under = "a quick scouting rule"
+            played = (Played(faulty, rollouts.play(faulty)) for faulty in rollouts.storms(adviser.seed))
+        tally = self._tally(played, under, storms, deadline, progress)
+        assert tally is not None
+        return tally
+
+    def _under_policy(self, deadline: Deadline) -> Iterator[Played]:
+        """Storm after storm, until the time is up or the pace shows that too few would be played in it."""
+        adviser, start, nodes = self._adviser, self._state, self._forest.nodes
+        policy, first = adviser.fleet_policy, {0: self._routes[0][0]} if self._alone else {}
+        decided: dict[object, Orders] = {}
+        for done, faulty in enumerate(self._rollouts.storms(adviser.seed)):
+            storm = FleetStorm(start, frozenset(nodes[faulty].tolist()))
+            adviser.rewind()
+            if storm.state is start:
+                if not adviser.is_memoryless and self._asked_in.free:
+                    policy.orders(self._asked_in)
+                storm.send(first)
+            while not (state := storm.state).done:
+                if deadline.elapsed > deadline.seconds * min(1.0, (done + 3) / FEWEST_STORMS):
+                    return
+                key = state.outage, state.crews
+                if not adviser.is_memoryless or key not in decided:
+                    decided[key] = policy.orders(state)
+                storm.send(decided[key])
+            if len(decided) * (len(nodes) + 100 * len(start.crews)) > _MOST_REMEMBERED:
+                decided.clear()
+            run = storm.run()
+            yield Played(faulty, run.restored_at[nodes] - start.time, run.routes[0] if self._alone else None)
+
+    def _under_greedy(self, rollouts: Rollouts) -> tuple[str, Iterator[Played]]:
+        adviser, forest, route = self._adviser, self._forest, self._routes[0]
+        is_greedy = type(adviser.policy) is Greedy
+        ways = {adviser.name if is_greedy else "greedy": rollouts.numbered(route[:1])}
+        if not is_greedy:
+            ways[f"the likely route of {adviser.name}, then greedy"] = rollouts.numbered(route)
+        trial = list(islice(rollouts.storms(adviser.seed + 1), _TRIAL_STORMS if forest.size < 20_000 else 1))
+
+        def trial_cost(way: str) -> float:
+            return float(sum(rollouts.play(each, ways[way]).restored_at @ forest.customers for each in trial))
+
+        def play(faulty: Flags) -> Played:
+            restored_at, stops = rollouts.play(faulty, ways[way])
+            return Played(faulty, restored_at, forest.nodes[stops].tolist())
+
+        way = min(ways, key=trial_cost)
+        return way, map(play, rollouts.storms(adviser.seed))
+
+    def _tally(
+        self, storms: Iterator[Played], under: str, wanted: int, deadline: Deadline, progress: Progress
+    ) -> Forecast | None:
+        forest, customers = self._forest, self._customers()
+        roots = np.flatnonzero(forest.parent < 0)
+        # Nodes without customers count only in an area that has none at all.
+        has_customers = np.add.reduceat(customers, roots) > 0
+        counts = (customers > 0) | ~np.repeat(has_customers, forest.end[roots] - roots)
+        steps: list[tuple[Floats, Floats]] = []
+        back = []
+        for played in islice(storms, wanted):
+            if not steps:
+                first = played
+            restored_at = np.maximum(0.0, played.restored_at - self._already_done(played.faulty))
+            back.append(np.maximum.reduceat(restored_at * counts, roots))
+            times, step = np.unique(restored_at, return_inverse=True)
+            later = np.bincount(step, customers)[::-1].cumsum()[::-1]
+            steps.append((np.append(0.0, times), np.append(later, 0.0)))
+            progress(min(1.0, max(len(steps) / wanted, deadline.elapsed / (deadline.seconds + 1e-9))))
+            if deadline.passed and len(steps) >= FEWEST_STORMS:
+                break
+        if len(steps) < FEWEST_STORMS:
+            return None
+        ranked = np.sort(back, axis=0)
         # A new storm is as likely to fall in any of the n + 1 gaps between n sorted ones.
-        p90 = times[math.ceil(9 * (len(times) + 1) / 10) - 1]
-        areas = [
-            Area(
-                instance.ids[top],
-                len(instance.tree.subtree(top)),
-                float(instance.customers_downstream[top]),
-                *both,
-            )
-            for top, *both in zip(
-                self._forest.nodes[self._roots].tolist(),
-                np.median(times, axis=0).tolist(),
-                p90.tolist(),
-                strict=True,
-            )
-        ]
-        areas.sort(key=lambda area: (-area.customers, area.median))
-        return Forecast(tuple(areas), under, Sample(self.steps, *self._first), next_stop)
+        p90 = ranked[math.ceil(9 * (len(ranked) + 1) / 10) - 1]
+        both = zip(np.median(ranked, axis=0).tolist(), p90.tolist(), strict=True)
+        by_top = dict(zip(forest.nodes[roots].tolist(), both, strict=True))
+        return Forecast(by_top, under, steps, frozenset(forest.nodes[first.faulty].tolist()), first.route)
+
+    def _already_done(self, faulty: Flags) -> float:
+        """How much of its first stop a lone crew has behind it."""
+        if not self._head_start:
+            return 0.0
+        instance, stop = self._state.instance, self._routes[0][0]
+        repair = faulty[self._forest.nodes == stop][0] * instance.repair_time[stop]
+        return min(self._head_start, instance.travel_time(self._state.crews[0].place, stop) + float(repair))
+
+    def _customers(self) -> Floats:
+        """By forest number. The forest's own are weighted by priority."""
+        forest, instance = self._forest, self._state.instance
+        if not instance.has_priorities:
+            return forest.customers
+        below, inner = instance.customers_downstream[forest.nodes], forest.parent >= 0
+        own = below - np.bincount(forest.parent[inner], below[inner], forest.size)
+        return np.where(own > 1e-12 * below, own, 0.0)
+
+
+def _under_way(state: FleetState, routes: Routes, head_starts: dict[int, float]) -> FleetState:
+    """With the free crews gone to their first stops."""
+    crews, instance = list(state.crews), state.instance
+    for crew, (stop, *_) in routes.items():
+        left = instance.travel_time(crews[crew].place, stop) - head_starts.get(crew, 0.0)
+        if left < 0 and stop in state.outage.known_faults:
+            left += float(instance.repair_time[stop])
+            crews[crew] = crews[crew]._replace(place=stop, task="repairing", time_left=max(0.0, left))
+        else:
+            crews[crew] = crews[crew]._replace(place=stop, task="driving", time_left=max(0.0, left))
+    return replace(state, crews=tuple(crews))

@@ -1,100 +1,162 @@
-"""A live outage. Every call reads the journal afresh, so several people can work on one."""
+"""A live outage: every action of the dispatcher as a method, for the command line and the console too."""
 
+import threading
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from datetime import UTC, datetime
+from functools import partial
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
-from trnrp.dispatch.adviser import Adviser, PolicySource, fitted, keep, revive
-from trnrp.dispatch.belief import Belief, Report, history
-from trnrp.dispatch.journal import Contents, Journal, check_new
+from trnrp.dispatch.clock import Clock, Now, When, real_now
+from trnrp.dispatch.desk import Desk, Receipt, StaleError
+from trnrp.dispatch.drafts import Drafter
+from trnrp.dispatch.entries import Action, Arrive, Join, OffShift, Recall, Report, Send, Switch
+from trnrp.dispatch.journal import Journal, check_new
+from trnrp.dispatch.log import LogEntry
+from trnrp.dispatch.snapshot import Snapshot
+from trnrp.dispatch.status import Status
+from trnrp.model.crew import Crews, checked_crews
+from trnrp.model.fleet_state import FleetState
 from trnrp.model.instance import Instance
-from trnrp.model.scenario import MAX_SCENARIOS
-from trnrp.runtime.errors import InputError, located
+from trnrp.runtime.errors import InputError
 from trnrp.runtime.files import PathLike
-from trnrp.runtime.limits import Deadline, Progress, no_progress
+from trnrp.runtime.limits import Progress, no_progress
 
 if TYPE_CHECKING:
-    from trnrp.dispatch.advice import Advice
-    from trnrp.dispatch.forecast import Area, Sample
+    from trnrp.dispatch.advice import Advice, Planning
+    from trnrp.dispatch.adviser import Adviser, PolicySource
+
+__all__ = ["Dispatch", "Receipt", "StaleError", "Status"]
+
+Duration = float | str
+"""In the instance's unit of time, or as text such as "1:10"."""
 
 
-@dataclass(frozen=True)
-class Receipt:
-    """What `record` or `undo` changed. By the time it is returned, the entry is on disk."""
-
-    entry: str  # in words
-    customers_dark: float
-    time: float
-    cost_so_far: float
-    notes: tuple[str, ...]
-
-
-@dataclass(frozen=True)
-class Status:
-    next_stop: str | None
-    customers_dark: float
-    time: float  # since the start
-    cost_so_far: float
-    stops: int
-    crew_at: str | None  # None at the depot
-    policy: str
-    notes: tuple[str, ...]
-    areas: tuple["Area", ...]  # the most customers first
-    scenarios: int  # storms simulated
-    simulated_under: str | None  # `policy`, unless that was too slow
-    _belief: Belief = field(repr=False)
-    _reports: tuple[Report, ...] = field(repr=False)
-    _sample: "Sample | None" = field(repr=False)
+class Safeguards(TypedDict, total=False):
+    revision: int | None
+    request_id: str | None
+    dry_run: bool
 
 
 class Dispatch:
-    """Advice for one crew, kept in a journal. Get one from `start` or `open`. Nodes go by their ids."""
+    """Crews through a live outage, kept in a journal. Get one from `start` or `open`. Threads may share it.
 
-    def __init__(self, journal: Journal, adviser: Adviser | None) -> None:
-        self._journal = journal
-        self._adviser = adviser
-        self._reports: list[Report] = []
-        self._belief = Belief.start(journal.instance)
-        self._notes: tuple[str, ...] = ()
-        self._catch_up()
+    Nodes go by their ids and crews by their names, in any letter case where only one fits. `crew` may be
+    None where only one crew fits. Every action returns a `Receipt`, and takes these keywords:
+
+        time: When it happened: "now", "14:05", ISO 8601, a datetime, or a number since the start. By default
+            it is now or, without a clock, when the model says.
+        revision: Raise `StaleError` unless the journal still has this many entries.
+        request_id: A request with an id that the journal already holds is not recorded again.
+        dry_run: Check the action and give its receipt, but write nothing.
+
+    What cannot be true raises `InputError`, and changes nothing.
+    """
+
+    def __init__(self, journal: Journal, adviser: "Adviser | None", now: Now | None = None) -> None:
+        self._journal, self._adviser = journal, adviser
+        self._desk = Desk(journal, now or real_now)
+        self._drafter = Drafter(self._desk)
+        self._planning: Planning | None = None
+        self._starting_to_plan = threading.Lock()
 
     @classmethod
     def start(
         cls,
         instance: Instance,
         journal: PathLike,
-        policy: PolicySource = "planner",
+        policy: "PolicySource" = "planner",
         *,
         seed: int = 0,
+        crews: Crews | None = None,
+        time: str | datetime | None = None,
+        zone: str | None = None,
+        now: Now | None = None,
         progress: Progress = no_progress,
     ) -> "Dispatch":
-        """Make a new journal. It gets a copy of a saved policy, or of an ADP method's table, trained now."""
+        """Make a new journal.
+
+        Args:
+            instance: The network, with its outage at the start.
+            journal: The file to make. It must not exist.
+            policy: A name, a file or an object. The journal gets a copy of a saved policy, or of an ADP
+                method's table, trained now.
+            seed: For the policy, and for simulated storms.
+            crews: Their number, or a list of `Crew`. None is one crew at the depot.
+            time: When the outage began, such as "now". It gives the journal a clock.
+            zone: The zone of clock times, such as "Europe/Paris". By default it is the machine's.
+            now: A function that gives the present as a datetime with a zone, in place of the real clock.
+            progress: Called with the share of the training that is done.
+
+        Raises:
+            InputError: The file exists, or an argument is not valid.
+        """
+        from trnrp.dispatch.adviser import keep
+
         check_new(journal)
         if not 0 <= seed < 2**62:
             raise InputError(f"the seed is {seed}. It must be a whole number from 0 up.")
-        record, adviser = keep(policy, instance, seed, progress)
-        return cls(Journal.create(journal, instance, record), adviser)
+        if zone is not None and time is None:
+            raise InputError("--zone is the zone of a clock. Start one with --time now.")
+        moment, fleet = (now or real_now)(), checked_crews(1 if crews is None else crews, instance)
+        clock = None if time is None else Clock.starting(time, zone, instance.units, moment)
+        record, adviser = keep(policy, FleetState.start(instance, fleet), seed, progress)
+        written = moment.astimezone(UTC).isoformat(timespec="milliseconds")
+        return cls(Journal.create(journal, instance, record, fleet, clock, written), adviser, now)
 
     @classmethod
     def open(
-        cls, journal: PathLike, policy: PolicySource | None = None, *, progress: Progress = no_progress
+        cls,
+        journal: PathLike,
+        policy: "PolicySource | None" = None,
+        *,
+        now: Now | None = None,
+        progress: Progress = no_progress,
     ) -> "Dispatch":
         """Carry on with a journal. `policy` advises in place of the journal's own, which does not change."""
         opened = Journal(journal)
         if policy is None:
-            return cls(opened, None)
-        return cls(opened, keep(policy, opened.instance, opened.policy.seed, progress)[1])
+            return cls(opened, None, now)
+        from trnrp.dispatch.adviser import keep
+
+        start = FleetState.start(opened.instance, opened.crews)
+        return cls(opened, keep(policy, start, opened.policy.seed, progress)[1], now)
 
     @property
     def instance(self) -> Instance:
         """With the outage that the journal started from."""
         return self._journal.instance
 
-    def next(self, *, progress: Progress = no_progress) -> "Advice":
-        from trnrp.dispatch.advice import advise
+    @property
+    def revision(self) -> int:
+        """The number of entries in the journal now."""
+        return len(self._desk.read()[0].entries)
 
-        self._catch_up()
-        return advise(self._present_adviser(), self._belief.state, progress)
+    def snapshot(self, time: When | None = None) -> Snapshot:
+        """The storm as of now, or of that time."""
+        timeline, notes = self._desk.read()
+        moment, read = (
+            (self._desk.present(timeline), ()) if time is None else self._desk.time_of(time, timeline)
+        )
+        return Snapshot(timeline, self._journal.clock, moment, time is None, notes + read, self._get_planning)
+
+    def next(self, *, time: When | None = None, progress: Progress = no_progress) -> "Advice":
+        """Orders for the free crews."""
+        return self.snapshot(time).advice(progress=progress)
+
+    def status(
+        self,
+        *,
+        scenarios: int = 200,
+        time_limit: float | None = 10.0,
+        time: When | None = None,
+        progress: Progress = no_progress,
+    ) -> Status:
+        """The outage so far, and restoration times from up to `scenarios` storms played in the limit."""
+        return self.snapshot(time).status(scenarios=scenarios, time_limit=time_limit, progress=progress)
+
+    def log(self) -> list[LogEntry]:
+        """Every entry, in the order written, with what has become of it."""
+        return self.snapshot().log()
 
     def record(
         self,
@@ -103,93 +165,131 @@ class Dispatch:
         fault: bool = True,
         still_dark: Iterable[str] = (),
         new_outage: Iterable[str] = (),
-        elapsed: float | None = None,
+        elapsed: Duration | None = None,
+        crew: str | None = None,
+        patrol_from: str | None = None,
+        came_back: Iterable[str] = (),
+        meters_out: Iterable[str] = (),
+        meters_back: Iterable[str] = (),
+        time: When | None = None,
+        **safeguards: Unpack[Safeguards],
     ) -> Receipt:
-        """Enter a stop, new outages, or both. What cannot be true raises InputError and changes nothing.
+        """Enter a stop that a crew has finished, news of who has service, or both.
 
-        `elapsed` is the real time since the crew finished its last stop; by default, the model's.
+        Args:
+            at: Where the crew stopped.
+            fault: Whether it made a repair there, or found nothing.
+            still_dark: The tops of what stayed dark below the stop, or below what came back.
+            new_outage: Nodes that have gone dark, with all below them.
+            elapsed: In place of `time`, the real time since the crew finished its last stop.
+            crew: The crew that stopped.
+            patrol_from: It found nothing along the line from here to the stop. A patrol that it was sent on
+                needs no naming.
+            came_back: Known faults whose areas have service again, with no repair.
+            meters_out: Nodes whose meters are out. The faults that they point to are inferred.
+            meters_back: Nodes whose meters have service.
         """
-        at = None if at is None else str(at)
-        with self._journal.writing():
-            contents = self._catch_up()
-            before = self._belief
-            time = before.modelled_time(at, fault) if elapsed is None else float(elapsed)
-            report = Report(at, bool(fault), _ids(still_dark), _ids(new_outage), time, elapsed is not None)
-            after = before.after(report)
-            self._journal.append(contents, report)
-        return Receipt(report.describe(), after.customers_dark, after.time, after.cost, after.notes)
+        lists = {"still_dark": still_dark, "new_outage": new_outage, "came_back": came_back}
+        meters = {"meters_out": meters_out, "meters_back": meters_back}
+        stop = {"at": at, "fault": bool(fault), "elapsed": elapsed, "crew": crew, "patrol_from": patrol_from}
+        return self._enter(Report, time, safeguards, **stop, **lists, **meters)
 
-    def undo(self) -> Receipt:
+    def send(
+        self,
+        crew: str | None,
+        to: str,
+        *,
+        patrol_to: str | None = None,
+        time: When | None = None,
+        **safeguards: Unpack[Safeguards],
+    ) -> Receipt:
+        """Send or redirect a crew to any node. With `patrol_to`, it goes on along the line to that one."""
+        return self._enter(Send, time, safeguards, crew=crew, to=to, patrol_to=patrol_to)
+
+    def arrive(
+        self,
+        crew: str | None,
+        at: str | None = None,
+        *,
+        estimate: Duration | None = None,
+        time: When | None = None,
+        **safeguards: Unpack[Safeguards],
+    ) -> Receipt:
+        """A crew is repairing a fault, by default at its stop. `estimate` is the time that it still needs."""
+        return self._enter(Arrive, time, safeguards, crew=crew, at=at, estimate=estimate)
+
+    def recall(
+        self,
+        crew: str | None,
+        at: str | None = None,
+        *,
+        time: When | None = None,
+        **safeguards: Unpack[Safeguards],
+    ) -> Receipt:
+        """A crew drops its order, and is free at `at`, or else at the nearer end of its trip."""
+        return self._enter(Recall, time, safeguards, crew=crew, at=at)
+
+    def off_shift(
+        self, crew: str | None, *, time: When | None = None, **safeguards: Unpack[Safeguards]
+    ) -> Receipt:
+        """A crew drops any order, and takes no more until it joins again."""
+        return self._enter(OffShift, time, safeguards, crew=crew)
+
+    def join(
+        self,
+        crew: str,
+        at: str | None = None,
+        *,
+        ready_in: Duration | None = None,
+        time: When | None = None,
+        **safeguards: Unpack[Safeguards],
+    ) -> Receipt:
+        """A new crew, or one that was off shift, starts at a node or at the depot, now or after a while."""
+        return self._enter(Join, time, safeguards, crew=crew, at=at, ready_in=ready_in)
+
+    def switch(
+        self,
+        node: str,
+        fed_from: str | None,
+        *,
+        still_dark: Iterable[str] = (),
+        time: When | None = None,
+        **safeguards: Unpack[Safeguards],
+    ) -> Receipt:
+        """Operators have fed `node` from another, or with None from live supply. A loop is refused.
+
+        Where that brings it service, `still_dark` holds the tops of what stayed dark.
+        """
+        return self._enter(Switch, time, safeguards, node=node, fed_from=fed_from, still_dark=still_dark)
+
+    def correct(
+        self,
+        number: int,
+        *,
+        strike: bool = False,
+        time: When | None = None,
+        revision: int | None = None,
+        request_id: str | None = None,
+        dry_run: bool = False,
+        **changes: Any,
+    ) -> Receipt:
+        """Change the time or any `fields` of an entry in the log, or strike it out. The original is kept."""
+        draft = partial(self._drafter.correction, number=number, changes=changes, when=time, strike=strike)
+        return self._desk.enter(draft, revision, request_id, dry_run)
+
+    def undo(self, **safeguards: Unpack[Safeguards]) -> Receipt:
         """Take back the last entry that still stands. The journal keeps both it and its undoing."""
-        with self._journal.writing():
-            contents = self._catch_up()
-            if not self._reports:
-                raise InputError(f"{self._journal.path}: has no entry to undo.")
-            self._journal.append(contents, None)
-            undone = self._reports[-1]
-            self._catch_up()
-        now = self._belief
-        return Receipt(undone.describe(), now.customers_dark, now.time, now.cost, ())
+        return self._desk.enter(self._drafter.undoing, **safeguards)
 
-    def status(
-        self, *, scenarios: int = 200, time_limit: float | None = 10.0, progress: Progress = no_progress
-    ) -> Status:
-        """The outage so far, and restoration times from up to `scenarios` storms played in the limit."""
-        deadline = Deadline(time_limit)
-        from trnrp.dispatch.forecast import FEWEST_STORMS, forecast
-
-        if not FEWEST_STORMS <= scenarios <= MAX_SCENARIOS:
-            raise InputError(
-                f"a 90% time needs {FEWEST_STORMS} to {MAX_SCENARIOS:,} scenarios, not {scenarios:,}."
-            )
-        self._catch_up()
-        belief, adviser, ids = self._belief, self._present_adviser(), self.instance.ids
-        status = Status(
-            next_stop=None,
-            customers_dark=belief.customers_dark,
-            time=belief.time,
-            cost_so_far=belief.cost,
-            stops=sum(report.at is not None for report in self._reports),
-            crew_at=None if belief.location == self.instance.depot else ids[belief.location],
-            policy=adviser.name,
-            notes=adviser.notes,
-            areas=(),
-            scenarios=0,
-            simulated_under=None,
-            _belief=belief,
-            _reports=tuple(self._reports),
-            _sample=None,
-        )
-        if belief.state.done:
-            return status
-        areas, under, sample, stop = forecast(adviser, belief.state, scenarios, deadline, progress)
-        count = len(sample.steps)
-        return replace(
-            status, next_stop=ids[stop], areas=areas, scenarios=count, simulated_under=under, _sample=sample
+    def _enter(self, kind: type[Action], time: When | None, safeguards: Safeguards, **given: Any) -> Receipt:
+        return self._desk.enter(
+            partial(self._drafter.action, kind=kind, given=given, when=time), **safeguards
         )
 
-    def _catch_up(self) -> Contents:
-        """Replay the entries that are new since the last call or, after an undo, all of them."""
-        contents = self._journal.read()
-        if self._reports != [report for _, report in contents.reports[: len(self._reports)]]:
-            self._reports, self._belief = [], Belief.start(self.instance)
-        for line, report in contents.reports[len(self._reports) :]:
-            with located(f"{self._journal.path}, line {line}"):
-                self._belief, self._reports = self._belief.after(report), [*self._reports, report]
-        cut = "The journal ends in an unfinished line, from an entry that was never confirmed. It is ignored."
-        self._notes = (cut,) if contents.unfinished else ()
-        return contents
+    def _get_planning(self) -> "Planning":
+        """Made on first use, since the solvers take a while to load and a report needs none."""
+        from trnrp.dispatch.advice import Planning
 
-    def _present_adviser(self) -> Adviser:
-        if self._adviser is None:
-            self._adviser = revive(self._journal.policy, self.instance)
-        adviser = fitted(self._adviser, self.instance, self._belief.state)
-        past = []
-        if not adviser.policy.markov:
-            stops = zip(history(self.instance, self._reports), self._reports, strict=False)
-            past = [belief.state for belief, report in stops if report.at is not None and belief.known_faults]
-        return adviser._replace(past=past, notes=self._notes + adviser.notes)
-
-
-def _ids(names: Iterable[str]) -> tuple[str, ...]:
-    return (names,) if isinstance(names, str) else tuple(map(str, names))
+        with self._starting_to_plan:
+            self._planning = self._planning or Planning(self._journal.policy, self._adviser)
+        return self._planning

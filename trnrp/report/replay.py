@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from trnrp.dispatch.belief import Report, history
-from trnrp.model.instance import Instance
+from trnrp.dispatch.entries import Report
+from trnrp.dispatch.snapshot import Snapshot
 from trnrp.model.simulator import Run
 
 UNMARKED, FAULT, REPAIRED, SOUND = range(4)  # map.js has the same four. All below a FAULT is dark.
@@ -57,17 +57,28 @@ def run_frames(run: Run, after: Frame | None = None) -> list[Frame]:
     return frames[1:] if after else frames
 
 
-def journal_frames(instance: Instance, reports: Sequence[Report]) -> list[Frame]:
-    """The start and each entry."""
+def journal_frames(snapshot: Snapshot) -> list[Frame]:
+    """The start and each entry. The crew shown is the one that last made a stop."""
+    start = snapshot.timeline.after(0)
+    told = [
+        (start, None),
+        *((scene, step.action) for _, step, scene in snapshot.timeline.history(snapshot.step_count)),
+    ]
     frames: list[Frame] = []
     before: dict[int, int] = {}
-    for number, belief in enumerate(history(instance, reports)):
+    place = start.crews[0].place
+    for scene, action in told:
+        belief = scene.belief
         marks = dict.fromkeys(belief.sound, SOUND) | dict.fromkeys(belief.repaired, REPAIRED)
         marks |= dict.fromkeys(belief.known_faults | belief.covered_faults, FAULT)
-        changed = sorted({node for node, _ in marks.items() ^ before.items()})
-        event = reports[number - 1].describe() if number else "Start."
-        changes = [(node, marks.get(node, UNMARKED)) for node in changed]
-        frames.append(Frame(belief.location, belief.time, belief.customers_dark, belief.cost, event, changes))
+        changes = [
+            (node, marks.get(node, UNMARKED))
+            for node in sorted({n for n, _ in marks.items() ^ before.items()})
+        ]
+        if isinstance(action, Report) and action.at is not None:
+            place = scene.instance.index(action.at)
+        event = "Start." if action is None else action.describe(scene.instance.units)
+        frames.append(Frame(place, scene.time, belief.customers_dark, scene.cost, event, changes))
         before = marks
     return frames
 

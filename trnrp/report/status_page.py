@@ -1,6 +1,7 @@
 """The report page of `dispatch status`."""
 
-from trnrp.dispatch.session import Status
+from trnrp.dispatch.activity import fleet_state
+from trnrp.dispatch.status import Status
 from trnrp.heuristics.baselines import Greedy, PrioritySequence
 from trnrp.model.simulator import follow_route, simulate
 from trnrp.model.state import State
@@ -13,19 +14,22 @@ from trnrp.runtime.files import PathLike
 
 
 def write_status_report(status: Status, path: PathLike) -> None:
-    belief, sample, under = status._belief, status._sample, status.simulated_under
-    instance, units = belief.instance, belief.instance.units
-    past = journal_frames(instance, status._reports)
+    snapshot, sample, under = status._snapshot, status._forecast, status.simulated_under
+    instance, units = snapshot.network, snapshot.network.units
+    past = journal_frames(snapshot)
     storm, curves, caption = (
         ReplayedStorm("", frozenset(), {"recorded": Track(past)}),
         [],
         "The journal, entry by entry.",
     )
     if sample is not None and under is not None:
+        curves = restoration_curves({under: sample.steps})
+    if sample is not None and under is not None and sample.route is not None:
+        state = fleet_state(snapshot.scene).seen_by(0)
         other = Greedy() if under == "ps" else PrioritySequence()
         futures = {
-            under: follow_route(sample.route, belief.state, sample.scenario),
-            other.name: simulate(other, belief.state, sample.scenario),
+            under: follow_route(sample.route, state, sample.scenario),
+            other.name: simulate(other, state, sample.scenario),
         }
         tracks = {
             name: Track(
@@ -34,14 +38,14 @@ def write_status_report(status: Status, path: PathLike) -> None:
             )
             for name, run in futures.items()
         }
-        storm, curves = ReplayedStorm("", sample.scenario, tracks), restoration_curves({under: sample.steps})
+        storm = ReplayedStorm("", sample.scenario, tracks)
         caption = (
             f"Step {len(past) - 1:,} is now. Before it is the journal; after it is one simulated storm, "
             "the same under each policy."
         )
     article = Article(
         instance=instance,
-        facts=f"At the start: {outage_facts(State.start(instance))}",
+        facts=f"At the start: {outage_facts(State.start(snapshot.scene.instance))}",
         verdict=[*status_verdict(status, units), *status.notes],
         tiles=[
             (f"{weight_heading(units)} dark", brief(status.customers_dark)),
@@ -50,7 +54,9 @@ def write_status_report(status: Status, path: PathLike) -> None:
             ("Next stop", status.next_stop or "–"),
         ],
         tables=[
-            HtmlTable("Restoration times", area_headers(units), area_rows(status), forecast_basis(status))
+            HtmlTable(
+                "Restoration times", area_headers(status, units), area_rows(status), forecast_basis(status)
+            )
         ],
         curves=curves,
         curves_caption=f"Of those dark now: the mean over {counted(status.scenarios, 'simulated storms')}.",

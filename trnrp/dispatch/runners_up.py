@@ -1,0 +1,160 @@
+"""What else a crew could do next, and how much more that would be expected to cost."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from trnrp.dispatch.fleet_rollouts import FleetRollouts
+from trnrp.dispatch.plans import Routes
+from trnrp.fleet.optimum import FleetOptimalPolicy, seconds_needed
+from trnrp.heuristics.rollouts import Rollouts
+from trnrp.model.fleet_state import FleetState
+from trnrp.runtime.arrays import Flags, Floats
+from trnrp.runtime.limits import Progress
+
+_SHOWN = 3
+_MOST_STORMS, _FEWEST_STORMS, _WORK = 200, 10, 30_000_000
+_EXACT_SECONDS = 0.5
+_ROUNDING = 1e-9  # of a cost
+
+
+@dataclass(frozen=True)
+class RunnerUp:
+    stop: str
+    known_fault: bool
+    travel_time: float
+    extra_cost: float  # expected, over the advised stop; below 0 where this stop looks better
+    ci95: tuple[float, float] | None  # of the sampling; None where the extra cost is exact
+
+
+def exact_runners_up(
+    state: FleetState, crew: int, advised: int, costs: Mapping[int, float]
+) -> list[RunnerUp]:
+    others = sorted((stop for stop in costs if stop != advised), key=costs.__getitem__)[:_SHOWN]
+    tied = [math.isclose(costs[stop], costs[advised], rel_tol=_ROUNDING) for stop in others]
+    extras = [0.0 if tie else costs[stop] - costs[advised] for stop, tie in zip(others, tied, strict=True)]
+    return [_runner_up(state, crew, stop, extra, None) for stop, extra in zip(others, extras, strict=True)]
+
+
+def runners_up(state: FleetState, routes: Routes, seed: int, progress: Progress) -> dict[int, list[RunnerUp]]:
+    """For each crew with an order, with the other crews keeping theirs."""
+    orders = {crew: route[0] for crew, route in routes.items()}
+    if len(state.crews) > 1 and seconds_needed(state) <= _EXACT_SECONDS:
+        optimum, found = FleetOptimalPolicy(), {}
+        for crew, advised in orders.items():
+            stops = [stop for stop in state.stops.tolist() if stop == advised or stop not in orders.values()]
+            costs = {stop: optimum.cost_of(state, orders | {crew: stop}) for stop in stops}
+            found[crew] = exact_runners_up(state, crew, advised, costs)
+        return found
+    options = [(crew, stop) for crew in routes for stop in _alternatives(state, crew, routes)]
+    if not options:
+        return {}
+    sample = _one_crew_costs if len(state.crews) == 1 else _fleet_costs
+    sampled = sample(state, routes, options, seed, progress)
+    if len(sampled) < _FEWEST_STORMS // 2:
+        return {}  # an outage so large that an estimate would keep the crews waiting
+    extras = sampled[:, 1:] - sampled[:, :1]
+    extras[np.abs(extras) <= _ROUNDING * sampled[:, :1]] = 0.0
+    margins = _student(len(extras) - 1) * extras.std(axis=0, ddof=1) / math.sqrt(len(extras))
+    margins[margins <= _ROUNDING * sampled[:, 0].mean()] = 0.0
+    estimates: dict[int, list[RunnerUp]] = {crew: [] for crew in routes}
+    for extra, margin, (crew, stop) in sorted(
+        zip(extras.mean(axis=0).tolist(), margins.tolist(), options, strict=True)
+    ):
+        if (
+            extra or margin or stop in state.outage.known_faults
+        ):  # else it lies on the way, and changes nothing
+            estimates[crew].append(_runner_up(state, crew, stop, extra, (extra - margin, extra + margin)))
+    return {crew: _with_a_known_fault(ranked) for crew, ranked in estimates.items()}
+
+
+def _with_a_known_fault(ranked: Sequence[RunnerUp]) -> list[RunnerUp]:
+    """The best few, the best known fault among them."""
+    best = list(ranked[:_SHOWN])
+    if not any(other.known_fault for other in best):
+        best[_SHOWN - 1 :] = [other for other in ranked if other.known_fault][:1] or best[_SHOWN - 1 :]
+    return best
+
+
+def _alternatives(state: FleetState, crew: int, routes: Routes) -> list[int]:
+    """The most rewarding known faults, and the most rewarding inspections that lie on different branches."""
+    instance, route = state.instance, routes[crew]
+    stops = state.stops[~np.isin(state.stops, [each[0] for each in routes.values()])]
+    known = np.isin(stops, list(state.outage.known_faults))
+    chance = np.where(known, 1.0, instance.fault_probability[stops])
+    duration = instance.travel_times(state.crews[crew].place, stops) + chance * instance.repair_time[stops]
+    reward = chance * instance.weight_downstream[stops]
+    ranked = np.argsort(-reward / np.maximum(duration, 1e-200), kind="stable")
+    most = _SHOWN if len(routes) <= _SHOWN else 1
+    open_faults = stops[ranked[known[ranked]]].tolist()
+    faults = list(dict.fromkeys([*(stop for stop in route[1:3] if stop in open_faults), *open_faults]))[:most]
+    inspections = [] if route[0] in state.outage.known_faults else [route[0]]
+    wanted, covers = len(inspections) + most, instance.tree.covers
+    for stop in stops[ranked[(~known & (reward > 0))[ranked]]].tolist():
+        if len(inspections) == wanted:
+            break
+        if not any(covers(other, stop) or covers(stop, other) for other in inspections):
+            inspections.append(stop)
+    return [*faults, *(stop for stop in inspections if stop != route[0])]
+
+
+def _one_crew_costs(
+    state: FleetState, routes: Routes, options: Sequence[tuple[int, int]], seed: int, progress: Progress
+) -> Floats:
+    """Going on from each stop by the plan or greedily, whichever costs less."""
+    rollouts, route = Rollouts(state.seen_by(0)), routes[0]
+    stops = [route[0], *(stop for _, stop in options)]
+    lists = [[rollouts.numbered([stop, *rest]) for rest in ((), route)] for stop in stops]
+
+    def play(faulty: Flags) -> Floats:
+        played = [[rollouts.play(faulty, first).restored_at for first in pair] for pair in lists]
+        costs: Floats = np.array(played) @ rollouts.forest.customers
+        return costs
+
+    costs = _sampled(
+        rollouts.storms(seed), play, lambda: rollouts.work, progress
+    )  # storm, stop, way of going on
+    return costs[:, np.arange(len(stops)), costs.mean(axis=0).argmin(axis=1)]
+
+
+def _fleet_costs(
+    state: FleetState, routes: Routes, options: Sequence[tuple[int, int]], seed: int, progress: Progress
+) -> Floats:
+    rollouts, advised = FleetRollouts(state), {crew: route[0] for crew, route in routes.items()}
+    choices = [advised, *(advised | {crew: stop} for crew, stop in options)]
+
+    def play(faulty: Flags) -> Floats:
+        return np.array(
+            [rollouts.play(faulty, orders) @ rollouts.fleet.forest.customers for orders in choices]
+        )
+
+    return _sampled(rollouts.storms(seed), play, lambda: rollouts.work, progress)
+
+
+def _sampled(
+    storms: Iterator[Flags], play: Callable[[Flags], Floats], work: Callable[[], int], progress: Progress
+) -> Floats:
+    """A row for each storm. In it, the advised stop's cost comes first."""
+    rows = []
+    for faulty in islice(storms, _MOST_STORMS):
+        rows.append(play(faulty))
+        progress(min(1.0, max(len(rows) / _MOST_STORMS, work() / _WORK)))
+        hopeless = work() / len(rows) * (_FEWEST_STORMS // 2 - 1) > 4 * _WORK
+        if hopeless or work() > _WORK * (1 if len(rows) >= _FEWEST_STORMS else 4):
+            break
+    return np.array(rows)
+
+
+def _student(freedom: int) -> float:
+    """The 97.5% point of Student's t, to 1% from 4 degrees on. Importing scipy's would delay every answer."""
+    return 1.96 + 2.3723 / freedom + 2.8225 / freedom**2 + 2.5558 / freedom**3
+
+
+def _runner_up(
+    state: FleetState, crew: int, stop: int, extra: float, ci95: tuple[float, float] | None
+) -> RunnerUp:
+    travel = state.instance.travel_time(state.crews[crew].place, stop)
+    return RunnerUp(state.instance.ids[stop], stop in state.outage.known_faults, travel, extra, ci95)

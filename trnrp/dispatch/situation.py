@@ -1,0 +1,145 @@
+"""The storm as it stands, in the dispatcher's terms. Nothing here needs planning."""
+
+import math
+from dataclasses import dataclass
+
+from trnrp.dispatch.activity import Activity, Task, activities
+from trnrp.dispatch.clock import Clock, span
+from trnrp.dispatch.safety import hazards, routes_of
+from trnrp.dispatch.scene import Scene
+from trnrp.model.instance import Instance
+from trnrp.model.travel import GreatCircle
+
+
+@dataclass(frozen=True)
+class CrewView:
+    name: str
+    task: Task
+    at: str | None  # where it last reported from; None at the depot
+    stop: str | None  # where its order ends
+    patrol: tuple[str, ...]
+    x: float | None
+    y: float | None
+    since: float  # when it set out, reached the fault or became free
+    due: float | None  # when it should be ready, or have reported
+    due_text: str | None
+    overdue: bool
+    summary: str
+
+
+@dataclass(frozen=True)
+class DarkArea:
+    top: str
+    nodes: int
+    customers: float
+    crews: tuple[str, ...]  # whose orders lie in it
+
+
+@dataclass(frozen=True)
+class Situation:
+    revision: int
+    time: float
+    as_of: str | None  # None without a clock
+    as_of_text: str | None
+    zone: str | None
+    customers_dark: float
+    cost_so_far: float
+    areas: tuple[DarkArea, ...]  # the most customers first
+    faults: tuple[str, ...]  # all that are certain
+    repaired: tuple[str, ...]
+    sound: tuple[str, ...]
+    switched: dict[str, str | None]  # the node that feeds each now
+    crews: tuple[CrewView, ...]
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+
+
+def situation_of(scene: Scene, clock: Clock | None, revision: int, notes: tuple[str, ...]) -> Situation:
+    belief, ids = scene.belief, scene.instance.ids
+    feeder, routes = belief.feeder, routes_of(scene)
+    tops = {name: belief.fault_above(route[-1]) for name, route in routes.items()}
+    areas = [
+        DarkArea(
+            ids[top],
+            len(feeder.tree.subtree(top)),
+            feeder.customers_downstream[top],
+            tuple(name for name in tops if tops[name] == top),
+        )
+        for top in feeder.tree.tops(belief.known_faults)
+    ]
+
+    def names(nodes: frozenset[int]) -> tuple[str, ...]:
+        return tuple(ids[node] for node in sorted(nodes))
+
+    return Situation(
+        revision=revision,
+        time=scene.time,
+        as_of=clock and clock.iso(scene.time),
+        as_of_text=clock and clock.text(scene.time, scene.time),
+        zone=clock and clock.zone_name,
+        customers_dark=belief.customers_dark,
+        cost_so_far=scene.cost,
+        areas=tuple(sorted(areas, key=lambda area: -area.customers)),
+        faults=names(belief.known_faults | belief.covered_faults),
+        repaired=names(belief.repaired),
+        sound=names(belief.sound - belief.repaired),
+        switched={ids[node]: source for node, source in feeder.changes},
+        crews=tuple(_view(scene, clock, activity) for activity in activities(scene)),
+        warnings=tuple(hazard.warning for hazard in hazards(belief, routes)),
+        notes=notes,
+    )
+
+
+def time_text(time: float, scene: Scene, clock: Clock | None) -> str:
+    """ "16:40", or "time 70" without a clock."""
+    return f"time {time:,.2f}".rstrip("0").rstrip(".") if clock is None else clock.text(time, scene.time)
+
+
+def in_degrees(instance: Instance) -> bool:
+    return isinstance(instance.travel, GreatCircle) or instance.units.distance == "degrees"
+
+
+def position(instance: Instance, place: int) -> tuple[float | None, float | None]:
+    x, y = instance.coordinates[place].tolist()
+    return (None, None) if math.isnan(x) or math.isnan(y) else (x, y)
+
+
+def _view(scene: Scene, clock: Clock | None, activity: Activity) -> CrewView:
+    duty, instance = activity.duty, scene.instance
+    x, y = position(instance, activity.place if activity.task == "repairing" else duty.place)
+    due_text = None if activity.due is None else time_text(activity.due, scene, clock)
+    return CrewView(
+        name=duty.name,
+        task=activity.task,
+        at=None if duty.place == instance.depot else instance.ids[duty.place],
+        stop=instance.ids[activity.place] if duty.route else None,
+        patrol=tuple(instance.ids[node] for node in duty.route) if len(duty.route) > 1 else (),
+        x=x,
+        y=y,
+        since=duty.since,
+        due=activity.due,
+        due_text=due_text,
+        overdue=activity.overdue,
+        summary=_summary(scene, activity, due_text),
+    )
+
+
+def _summary(scene: Scene, activity: Activity, due_text: str | None) -> str:
+    duty, instance, belief = activity.duty, scene.instance, scene.belief
+    place = "the depot" if activity.place == instance.depot else instance.ids[activity.place]
+    if not duty.route:
+        resting = {"off shift": "Off shift.", "not ready": f"Ready at {due_text}, at {place}."}
+        return resting.get(activity.task, f"Free, at {place}.")
+    if duty.repair_ends is not None:
+        doing = f"Repairing {place}"
+    elif len(duty.route) > 1:
+        doing = f"Patrolling from {instance.ids[duty.route[0]]} to {place}"
+    elif activity.task == "repairing":
+        doing = f"Should be repairing {place}" if belief.is_fault(activity.place) else f"No word from {place}"
+    else:
+        doing = f"On the way to {place}"
+    if activity.overdue and activity.due is not None:
+        summary = f"{doing}. Overdue by {span(scene.time - activity.due, instance.units)}."
+    else:
+        summary = f"{doing}. Report due at {due_text}."
+    return summary if any(map(belief.is_open, duty.route)) else f"{summary} Nothing is left to find there."
