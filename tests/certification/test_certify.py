@@ -14,6 +14,7 @@ from trnrp.instances.generator import generate
 from trnrp.model.instance import Instance, Node
 from trnrp.model.state import State
 from trnrp.model.travel import TravelMatrix
+from trnrp.runtime.errors import InputError
 
 QUICK = {"audit": False, "jobs": 1}
 
@@ -178,3 +179,30 @@ def test_any_number_of_jobs_gives_the_same_certificate():
     one, two = (certify(instance, ["planner", "ps"], scenarios=40, jobs=jobs) for jobs in (1, 2))
     assert one.passed
     assert one.to_json() == two.to_json()
+
+
+def test_against_the_bound_a_quick_optimum_is_still_a_check():
+    certificate = certify(generate(8, 0.5, 0), ["optimal"], against="bound", scenarios=5, **QUICK)
+    (policy,), bound = certificate.policies, certificate.to_json()["lower_bound"]
+    assert bound == certificate.to_json()["hindsight_bound"]
+    assert policy.gap_to == "hindsight_bound"
+    assert 0 < policy.gap_percent.value == pytest.approx(100 * (certificate.optimum / bound["value"] - 1))
+    assert "the bound is at most the optimum" in [check.claim for check in certificate.checks]
+    assert certify(generate(26, 0.1, 1), ["ps"], against="bound", scenarios=2, **QUICK).optimum is None
+    with pytest.raises(InputError, match="against"):
+        certify(three_nodes(), against="hindsight")
+
+
+def test_with_certain_faults_a_random_policy_still_plays_a_full_sample():
+    instance = generate(4, 1, 0)
+    counts = [len(certify(instance, [p], **QUICK).evaluation.scenarios) for p in ("ps", Undeclared())]
+    assert counts == [2, 1000]
+
+
+def test_a_sampled_bound_allows_for_faults_too_rare_for_the_sample(monkeypatch):
+    monkeypatch.setattr(hindsight, "_TINY_SCENARIOS", 0)
+    sub, *rest = three_nodes().nodes
+    instance = three_nodes(nodes=[sub, *(replace(node, fault_probability=1e-3) for node in rest)])
+    # Every sampled storm costs 32, and a's fault would add 3 units of time for 16 customers.
+    bound = certify(instance, ["greedy"], scenarios=2, **QUICK).hindsight_bound
+    assert bound.ci95 == pytest.approx((32 - 2e-3 * 48, 32 + 2e-3 * 48))

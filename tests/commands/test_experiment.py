@@ -43,6 +43,7 @@ def test_writes_tidy_rows_and_both_kinds_of_table(cli):
     for text in (outcome.out, Path("grid/tables.md").read_text()):
         assert "Costs and gaps: 7 nodes" in text
         assert "Training time and states: 7 nodes" in text
+        assert "trained as trnrp's tuned variants" in text
 
 
 def test_a_cell_agrees_with_generate_solve_and_evaluate(cli):

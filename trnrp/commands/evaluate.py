@@ -28,7 +28,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_policies(parser, "planner, scout with --crews, greedy, ps and nn")
     storms = parser.add_mutually_exclusive_group()
     storms.add_argument(
-        "--scenarios", type=options.count, metavar="N", help="default: 1000, or 200 with --crews"
+        "--scenarios",
+        type=options.count,
+        default=1000,
+        metavar="N",
+        help="default: 1000, or 200 with --crews",
     )
     storms.add_argument("--scenario-file", metavar="F", help="a JSON list of lists of faulty ids")
     storms.add_argument(
@@ -52,16 +56,14 @@ def run(args: argparse.Namespace) -> int:
 
     from trnrp.importers.load import load_instance
     from trnrp.instances.scenario_file import read_scenarios
-    from trnrp.study.evaluate import DEFAULT_SCENARIOS
 
     instance = load_instance(args.instance, args.outages)
     settings = {"exact": args.exact, "seed": args.seed, "jobs": args.jobs}
     if args.scenario_file is not None:
         settings["scenarios"] = read_scenarios(args.scenario_file, instance)
     elif not args.exact:
-        settings["scenarios"] = args.scenarios or (
-            DEFAULT_SCENARIOS if args.crews is None else _SCENARIOS_FOR_CREWS
-        )
+        fewer = args.crews is not None and "scenarios" not in args.given
+        settings["scenarios"] = _SCENARIOS_FOR_CREWS if fewer else args.scenarios
     settings["time_limit"] = deadline.share(SHARE_BEFORE_A_PAGE if args.report or args.plot else 1)
     (_compare_crews if isinstance(args.crews, tuple) else _compare_policies)(instance, args, settings)
     return 0

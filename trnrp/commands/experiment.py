@@ -86,7 +86,7 @@ def run(args: argparse.Namespace) -> int:
         warn(f"The finished cells are in {args.out}. The same command goes on from there.")
         raise
     results = read_cells(args.out)
-    write_reports(args.out, results)
+    write_reports(args.out, results, args.preset)
     asked = [result for result in results if result.cell in cells]
     for size in sorted(
         {r.cell.nodes for r in asked if r.optimum is None and r.cell.nodes <= args.exact_up_to}
@@ -102,7 +102,7 @@ def run(args: argparse.Namespace) -> int:
         )
     else:
         if asked:
-            print_tables(asked)
+            print_tables(asked, args.preset)
         say(
             f"Cells: {counts.ran} run, {counts.kept} already there, {len(counts.failed)} failed. "
             f"Wrote results.csv and tables.md in {args.out}."

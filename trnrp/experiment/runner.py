@@ -126,9 +126,11 @@ def _outcomes(
                 yield running.pop(position), outcome
         except ClusterError:
             raise
-        except Exception:  # a lost worker, or a task that cannot be sent
+        except Exception as error:  # a lost worker, or a task that cannot be sent
             if not running:
                 raise
+            if workers.scheduler is not None and len(running) == 1:  # Dask has tried it again already
+                yield running.popitem()[1], _cause(error)
         for cell in running.values():
             try:
                 [(_, outcome)] = workers.map(_attempt, [(cell, *shared)])

@@ -27,22 +27,32 @@ class MarkdownTable(NamedTuple):
     rows: list[list[str]]
 
 
-def write_reports(folder: PathLike, results: Sequence[CellResult]) -> None:
+def write_reports(folder: PathLike, results: Sequence[CellResult], preset: str) -> None:
     """results.csv and tables.md."""
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(ExperimentRow._fields)
     writer.writerows(map(_inert, row) for result in results for row in rows_of(result))
     write_text(Path(folder, "results.csv"), text.getvalue())
-    write_text(Path(folder, "tables.md"), "\n\n".join([_LEGEND, *map(markdown, tables(results))]) + "\n")
+    write_text(
+        Path(folder, "tables.md"),
+        "\n\n".join([_legend(results, preset), *map(markdown, tables(results))]) + "\n",
+    )
 
 
-def print_tables(results: Sequence[CellResult]) -> None:
+def print_tables(results: Sequence[CellResult], preset: str) -> None:
     for table in tables(results):
         say(table.title, "bold")
         print_table(table.headers, table.rows, right=range(len(table.headers)))
         say()
-    say(_LEGEND)
+    say(_legend(results, preset))
+
+
+def _legend(results: Sequence[CellResult], preset: str) -> str:
+    if not any(policy.training for result in results for policy in result.policies.values()):
+        return _LEGEND
+    how = "as in the paper" if preset == "paper" else "as trnrp's tuned variants, not as in the paper"
+    return f"{_LEGEND} The ADP methods were trained {how} (--preset {preset})."
 
 
 def markdown(table: MarkdownTable) -> str:

@@ -23,7 +23,7 @@ Result = TypeVar("Result")
 WORKER_FLAGS = "--nworkers -1 --nthreads 1 --memory-limit 0"  # `--nworkers auto` would override --nthreads
 
 _CONNECT_SECONDS = 10
-_SECONDS_WITHOUT_WORKERS = 60  # time for a worker that died to be started again
+_SECONDS_WITHOUT_WORKERS = 30  # time for a worker that died to be started again
 _POLL_SECONDS = 0.25
 
 
@@ -62,26 +62,33 @@ class Cluster:
     def map(
         self, task: Callable[..., Result], arguments: Iterable[tuple[Any, ...]], deadline: Deadline | None
     ) -> Iterator[tuple[int, Result]]:
-        """As `Workers.map`. A task is sent only to a free worker, so the time left is still true there."""
+        """As `Workers.map`. A task is sent only to a free worker, so the time left is still true there.
+
+        When the scheduler gives up on a task, those that are running still end before the error.
+        """
         from distributed import KilledWorker
 
-        waiting, running = enumerate(arguments), dict[Any, int]()
+        waiting, running, lost = enumerate(arguments), dict[Any, int](), False
         try:
             while True:
-                for position, values in itertools.islice(waiting, max(0, self.workers - len(running))):
+                free = 0 if lost else max(0, self.workers - len(running))
+                for position, values in itertools.islice(waiting, free):
                     keywords = {} if deadline is None else {"time_limit": deadline.share()}
                     running[self._submit(task, values, keywords)] = position
                 if not running or not (finished := self._wait(list(running), deadline or Deadline())):
-                    return
+                    break
                 for future in finished:
-                    yield running.pop(future), future.result()
-        except KilledWorker:
-            raise LostWorkerError from None
+                    try:
+                        yield running.pop(future), future.result()
+                    except KilledWorker:
+                        lost = True
         except CancelledError:
             raise ClusterError(f"the scheduler at {self._address} was lost.") from None
         finally:
             for future in running:
                 future.release()
+        if lost:
+            raise LostWorkerError
 
     def _submit(self, task: Callable[..., Any], values: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
         with warnings.catch_warnings():

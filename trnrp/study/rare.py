@@ -16,7 +16,7 @@ from trnrp.runtime.arrays import Floats
 from trnrp.runtime.limits import Deadline
 from trnrp.study.runs import Player, RunSummary, outage_of, play
 
-_MOST_FLIPS = 6
+MOST_FLIPS = 6
 _MISSED_EVENTS = 3.69  # an event with this many expected shows up at least once, 97.5 times in 100
 
 
@@ -40,7 +40,7 @@ def play_rare_storms(
     """The first may take until `cutoff`, and the others until `deadline`."""
     nodes, chance = _never_varied(outage_of(next(iter(players.values())).start), sample)
     runs: dict[str, list[RunSummary]] = {name: [] for name in players}
-    for number, node in enumerate(nodes[:_MOST_FLIPS]):
+    for number, node in enumerate(nodes[:MOST_FLIPS]):
         storm, limit = [(0, sample[0] ^ {node})], deadline if number else cutoff
         flipped = {name: play(player, storm, seed, limit.share()) for name, player in players.items()}
         if not all(flipped.values()):

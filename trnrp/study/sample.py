@@ -1,5 +1,6 @@
 """Several policies on one sample of storms, within a time limit."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -13,7 +14,7 @@ from trnrp.runtime.limits import Deadline, StageProgress
 from trnrp.study.cutoff import Cutoff
 from trnrp.study.figures import Figure, mean_figure
 from trnrp.study.parallel import Workers
-from trnrp.study.rare import RareStorms, play_rare_storms
+from trnrp.study.rare import MOST_FLIPS, RareStorms, play_rare_storms
 from trnrp.study.runs import Player, RunSummary, Start, outage_of, play
 from trnrp.study.storms import play_storms
 
@@ -21,8 +22,8 @@ Measure = Callable[[RunSummary], float]
 
 _FEWEST_STORMS = 2  # for an interval
 _LEAST_CUTOFF_SECONDS = 0.5  # so that even a limit of 0 gives figures for a small outage
-_MOST_FOR_ONE_POLICY = 0.8
-_FIRST_DRAW, _GROWTH_OF_DRAWS = 16, 4
+_MOST_FOR_ONE_POLICY, _FOR_SAMPLED_STORMS = 0.8, 0.95  # shares of the time that is left
+_FIRST_DRAW, _GROWTH = 16, 4
 
 
 def cost_of(run: RunSummary) -> float:
@@ -86,9 +87,9 @@ def draw_sample(
     count = total if time_limit is None else min(total, _FIRST_DRAW)
     while True:
         scenarios = choose_scenarios(outage, count, seed)
-        if count == total or _GROWTH_OF_DRAWS * deadline.elapsed > deadline.remaining:
+        if count == total or _GROWTH * deadline.elapsed > deadline.remaining:
             return Sample(scenarios, total, random=True)
-        count = min(total, _GROWTH_OF_DRAWS * count)
+        count = min(total, _GROWTH * count)
 
 
 def play_sample(
@@ -105,34 +106,46 @@ def play_sample(
     The two storms that an interval needs, and one rare storm, may take until `longest`. A policy that is too
     slow even for that is left out, and LimitError says that all were.
     """
-    deadline, scenarios = Deadline(time_limit), sample.scenarios
+    deadline = Deadline(time_limit)
     cutoff = Cutoff(None if longest is None else max(longest, _LEAST_CUTOFF_SECONDS))
     runs: dict[str, list[RunSummary]] = {name: [] for name in players}
-    paces = dict.fromkeys(players, 1.0)
+    paces = dict.fromkeys(players, 0.0)
     if time_limit is not None:
-        paces = _play_first_storms(players, scenarios[:_FEWEST_STORMS], seed, cutoff, runs)
+        paces = _play_first_storms(players, sample.scenarios[:_FEWEST_STORMS], seed, cutoff, runs)
     kept = {name: player for name, player in players.items() if name in paces}
     if time_limit and longest and len(kept) < len(players):  # the others must not pay for its lost time
         deadline = Deadline(cutoff.share(time_limit / longest))
-    for_rare_storms = max(0.05 * deadline.seconds, 1.5 * sum(paces.values())) if sample.random else 0.0
-    for_storms = Deadline(None if time_limit is None else max(0.0, deadline.remaining - for_rare_storms))
-    # The quickest go first, and leave their spare time to the rest.
-    for name in sorted(paces, key=paces.__getitem__):
-        pace = paces.pop(name)
-        fair = pace / (pace + sum(paces.values()))
-        own = Deadline(for_storms.share(max(fair, min(2 * fair, 0.5))))
-        stage = partial(progress, f"storms under {name}")
-        runs[name] = play_storms(players[name], scenarios, seed, workers, own, stage, runs[name])
-        scenarios = scenarios[: len(runs[name])]
-        stage(1.0)
-    rare = play_rare_storms(kept, scenarios, seed, deadline, cutoff) if sample.random else RareStorms(0.0, {})
-    return PlayedSample(
-        scenarios,
-        {name: runs[name][: len(scenarios)] for name in kept},
-        rare,
-        sample.wanted,
-        [name for name in players if name not in kept],
-    )
+    count, total = min(len(runs[name]) for name in kept), len(sample.scenarios)
+    while (goal := _next_goal(count, total, sum(paces.values()), deadline)) > count:
+        # The slowest goes last, so that little is played in vain if the time runs out.
+        for name in sorted(paces, key=paces.__getitem__):
+            clock, stage = Cutoff(), partial(_report, progress, name, goal / total)
+            own = Deadline(deadline.share(_FOR_SAMPLED_STORMS))
+            runs[name] = play_storms(
+                kept[name], sample.scenarios[:goal], seed, workers, own, stage, runs[name]
+            )
+            goal = min(goal, len(runs[name]))
+            paces[name] = clock.elapsed / (goal - count) if goal > count else math.inf
+        count = goal
+    for name in kept:
+        _report(progress, name, 1.0, 1.0)
+    played = sample.scenarios[:count]
+    rare = play_rare_storms(kept, played, seed, deadline, cutoff) if sample.random else RareStorms(0.0, {})
+    left_out = [name for name in players if name not in kept]
+    return PlayedSample(played, {name: runs[name][:count] for name in kept}, rare, sample.wanted, left_out)
+
+
+def _next_goal(count: int, total: int, seconds_each: float, deadline: Deadline) -> int:
+    """How many storms to have played after the next round. The rounds grow as the pace becomes known."""
+    if deadline.seconds == math.inf:
+        return total
+    for_rare_storms = min(MOST_FLIPS + 1, 2 + count // 10)
+    affordable = _FOR_SAMPLED_STORMS * deadline.remaining / max(seconds_each, 1e-9) - for_rare_storms
+    return int(min(total, _GROWTH * count, count + max(0.0, affordable)))
+
+
+def _report(progress: StageProgress, name: str, scale: float, share: float) -> None:
+    progress(f"storms under {name}", scale * share)
 
 
 def _play_first_storms(
@@ -148,7 +161,7 @@ def _play_first_storms(
     leaves some time for those after it; and one whose first storm takes half of its time is given up.
     """
     paces: dict[str, float] = {}
-    order = sorted(list(players)[::-1], key=lambda name: players[name].policy.name != "greedy")
+    order = sorted(players, key=lambda name: players[name].policy.name == "greedy")[::-1]
     for name in order:
         own = Cutoff(cutoff.share(1.0 if name == order[-1] else _MOST_FOR_ONE_POLICY))
         only_hope = name == order[-1] and not paces

@@ -1,0 +1,121 @@
+"""On a clock that moves only when a policy thinks or a storm is bounded, so that no test is timed."""
+
+from types import SimpleNamespace
+
+import pytest
+
+from trnrp.certification import hindsight
+from trnrp.certification.certify import certify
+from trnrp.fleet.rules import Scout
+from trnrp.heuristics.baselines import Greedy
+from trnrp.instances.generator import generate
+from trnrp.model.state import State
+from trnrp.runtime import limits
+from trnrp.runtime.errors import LimitError
+from trnrp.study import cutoff, parallel, sample
+from trnrp.study.evaluate import evaluate
+
+INSTANCE = generate(12, 0.5, 1)
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    clock = SimpleNamespace(now=0.0, compiling=0.0)
+    time = SimpleNamespace(monotonic=lambda: clock.now, time=lambda: clock.now)
+    for module in (limits, parallel):
+        monkeypatch.setattr(module, "time", time)
+    monkeypatch.setattr(cutoff, "_seconds_compiling", lambda: clock.compiling)
+    return clock
+
+
+def thinker(clock, seconds, crews=None):
+    class Thinker(Greedy if crews is None else Scout):
+        name, markov, deterministic = f"takes {seconds}", False, False
+
+        def next_stop(self, state):
+            clock.now += seconds
+            return super().next_stop(state)
+
+        def orders(self, state):
+            clock.now += seconds
+            return super().orders(state)
+
+    return Thinker()
+
+
+@pytest.mark.parametrize("crews", [None, 2])
+def test_the_storms_fill_the_limit_and_do_not_pass_it(clock, crews):
+    policies = [thinker(clock, seconds, crews) for seconds in (0.05, 0.001, 0.01)]
+    evaluation = evaluate(INSTANCE, policies, crews=crews, time_limit=20, jobs=1)
+    assert 14 < clock.now <= 20
+    assert evaluation.stopped_early
+    assert {len(policy.runs) for policy in evaluation.policies} == {len(evaluation.scenarios)}
+    unhurried = evaluate(INSTANCE, policies, crews=crews, scenarios=len(evaluation.scenarios), jobs=1)
+    assert [p.cost.value for p in evaluation.policies] == [p.cost.value for p in unhurried.policies]
+
+
+@pytest.mark.parametrize("crews", [None, 2])
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_policy_too_slow_for_two_storms_is_left_out_and_starves_no_other(clock, crews, order):
+    policies = [thinker(clock, seconds, crews) for seconds in (1, 0.01)][::order]
+    evaluation = evaluate(INSTANCE, policies, crews=crews, time_limit=5, jobs=1)
+    assert clock.now <= 5
+    assert [policy.name for policy in evaluation.policies] == ["takes 0.01"]
+    assert len(evaluation.scenarios) > 5
+    assert "takes 1 is left out" in evaluation.to_json()["notes"][0]
+
+
+def test_with_no_policy_in_time_there_is_an_error_and_no_overrun(clock):
+    with pytest.raises(LimitError, match="did not end within the time limit"):
+        certify(INSTANCE, [thinker(clock, 0.5)], time_limit=3, jobs=1)
+    assert clock.now <= 3.5
+
+
+def test_a_policy_that_was_left_out_cannot_pass_max_gap(clock):
+    certificate = certify(
+        INSTANCE, [thinker(clock, 1), "ps"], scenarios=9, max_gap=1e9, time_limit=2.5, jobs=1
+    )
+    assert [check.detail for check in certificate.checks if not check.passed] == [
+        "the time limit left takes 1 unjudged"
+    ]
+    assert "The time limit left no room for the audit." in certificate.notes
+
+
+def test_compiling_does_not_count_against_a_policy(clock):
+    class Compiles(Greedy):
+        def reset(self, seed):
+            clock.now = clock.compiling = 60
+
+    assert evaluate(INSTANCE, [Compiles()], time_limit=1, jobs=1).notes == ()
+
+
+@pytest.mark.parametrize("size", [6, 12])
+def test_storms_that_the_time_leaves_unbounded_are_left_out_of_the_gap(clock, monkeypatch, size):
+    def slow(*arguments, bound=hindsight.bound_scenario):
+        clock.now += 0.25
+        return bound(*arguments)
+
+    settings = {"against": "bound", "audit": False, "jobs": 1}
+    monkeypatch.setattr(hindsight, "bound_scenario", slow)
+    monkeypatch.setattr(hindsight, "_TINY_SCENARIOS", 0)
+    instance, policies = generate(size, 0.5, 1), [thinker(clock, 0)]
+    hurried = certify(instance, policies, scenarios=100, time_limit=3, **settings)
+    assert clock.now <= 3.3 + 1
+    assert hurried.passed
+    assert 10 < hurried.scenarios_bounded < 30
+    assert f"a bound on the first {hurried.scenarios_bounded} of" in hurried.notes[-1]
+    short = certify(instance, policies, scenarios=hurried.scenarios_bounded, **settings)
+    assert hurried.hindsight_bound.value == short.hindsight_bound.value
+    assert hurried.policies[0].gap_percent.value == short.policies[0].gap_percent.value
+
+
+def test_a_sample_too_large_to_draw_in_time_is_cut_to_its_first_storms(clock, monkeypatch):
+    def slow(start, count, seed, choose=sample.choose_scenarios):
+        clock.now += count / 1000
+        return choose(start, count, seed)
+
+    monkeypatch.setattr(sample, "choose_scenarios", slow)
+    drawn = sample.draw_sample(State.start(INSTANCE), 10**6, 0, time_limit=1)
+    assert clock.now <= 1
+    assert drawn.wanted == 10**6
+    assert drawn.scenarios == sample.draw_sample(State.start(INSTANCE), 256, 0).scenarios
