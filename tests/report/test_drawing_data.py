@@ -10,6 +10,7 @@ from trnrp.model.instance import Instance
 from trnrp.model.scenario import sample_scenarios
 from trnrp.model.simulator import simulate
 from trnrp.model.state import State
+from trnrp.model.travel import GreatCircle, TravelMatrix
 from trnrp.report.curves import evaluation_curves
 from trnrp.report.layout import layout_of
 from trnrp.report.replay import FAULT, run_frames
@@ -34,6 +35,24 @@ def test_a_tree_without_coordinates_hangs_from_its_sources(size):
     assert schematic
     assert least_distance(points) > 0
     assert (points[fed, 1] < points[instance.parent[fed], 1]).all()
+
+
+def test_a_few_nodes_without_coordinates_leave_the_map_a_map():
+    whole = ieee13()
+    nodes = [replace(node, x=None, y=None) if node.id in ("650", "634") else node for node in whole.nodes]
+    times = whole.geometry.times(np.arange(14), np.arange(14))
+    points, schematic = layout_of(Instance(nodes, whole.depot_position, TravelMatrix(times)))
+    assert not schematic
+    assert np.linalg.norm(points[whole.index("650")] - points[whole.index("632")]) < 0.1
+
+
+def test_a_feeder_across_the_date_line_stays_whole():
+    def at(west):
+        longitudes = [(west + 0.01 * step + 180) % 360 - 180 for step in range(3)]
+        nodes = [replace(node, x=x, y=-16.8) for node, x in zip(three_nodes().nodes, longitudes, strict=True)]
+        return layout_of(Instance(nodes, (west, -16.81), GreatCircle(1.0))).points
+
+    assert at(179.995) == pytest.approx(at(20.0), abs=1e-6)
 
 
 def test_the_area_above_a_curve_is_caidi():

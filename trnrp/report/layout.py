@@ -27,15 +27,28 @@ class Layout(NamedTuple):
 def layout_of(instance: Instance) -> Layout:
     points = instance.coordinates.copy()
     nodes = points[:-1]
+    _place_beside_neighbours(instance, nodes)
     schematic = bool(np.isnan(nodes).any() or (len(nodes) > 1 and not np.ptp(nodes, axis=0).any()))
     if schematic:
         points[:-1], points[-1] = _layered(instance), np.nan
     elif isinstance(instance.travel, GreatCircle) or instance.units.distance == "degrees":
+        points[:, 0] = (points[:, 0] - nodes[0, 0] + 180) % 360 - 180  # whole across the date line too
         points[:, 0] *= np.cos(np.radians(nodes[:, 1].mean()))
     if np.isnan(points[-1]).any():  # just off the top left corner
         margin = 0.06 * (np.ptp(nodes, axis=0).max() or 1.0)
         points[-1] = nodes[:, 0].min() - margin, nodes[:, 1].max()
     return Layout(_normalised(_eased(_spread(_normalised(points)))), schematic)
+
+
+def _place_beside_neighbours(instance: Instance, nodes: Floats) -> None:
+    """Where most nodes have a position, the others go to their parent's, or else to a child's."""
+    lacking = np.isnan(nodes[:, 0]) | np.isnan(nodes[:, 1])
+    if not 0 < lacking.mean() < 0.5:
+        return
+    links = [(node, int(instance.parent[node])) for node in instance.tree.order if instance.parent[node] >= 0]
+    for node, neighbour in [*links, *(link[::-1] for link in reversed(links)), *links]:
+        if lacking[node] and not lacking[neighbour]:
+            nodes[node], lacking[node] = nodes[neighbour], False
 
 
 def _layered(instance: Instance) -> Floats:
