@@ -29,6 +29,7 @@ COMMANDS = {
     "offline": "find the best route when the faults are known",
     "experiment": "run the paper's grid of instances, or a part of it",
     "dispatch": "advise crews through a live outage",
+    "serve": "run the web console of a live outage",
     "plot": "draw a network, restoration curves, a learning curve or an experiment",
 }
 

@@ -193,8 +193,8 @@ def _curve(curve: Curve, banded: bool) -> dict[str, Any]:
 
 
 def _track(track: Track) -> dict[str, Any]:
-    crews = track.crews and [crew._replace(name=printable(crew.name))._asdict() for crew in track.crews]
-    return {"frames": [frame._asdict() for frame in track.frames], "crews": crews}
+    crews = [crew._replace(name=printable(crew.name))._asdict() for crew in track.crews or ()]
+    return {"frames": [frame._asdict() for frame in track.frames], "crews": crews or None}
 
 
 def _crew_charts(by_crews: CrewCharts, styles: Mapping[str, Any]) -> dict[str, Any]:

@@ -8,6 +8,7 @@ const MOST_BADGES = 40; // more crews than this in sight are dots alone
  *   working  true while it repairs
  *   advised  the stops of an order that it has not been given yet
  *   label, advisedLabel  words for the end of its trip, and for the advice
+ *   badge    what to call it on the map, if not its name
  *   alert    true to ring its name in the colour of a fault
  */
 class CrewLayer {
@@ -67,14 +68,14 @@ class CrewLayer {
     }
     if (shown.length > MOST_BADGES) return [];
     const badges = shown.map(({ crew, at }) => {
-      const style = { fill: crew.colour, ink: "#fff", edge: crew.alert ? map.network.colours.fault : "#fff" };
-      return { crew, box: labels.pill(shortened(crew.name, 14) + (crew.alert ? " !" : ""), at, style) };
+      const style = { fill: crew.colour, ink: "#fff", edge: crew.alert ? map.network.colours.fault : "#fff", hollow: crew.working ? 11 : 4 };
+      return { crew, box: labels.pill(shortened(crew.badge ?? crew.name, 14) + (crew.alert ? " !" : ""), at, style) };
     });
     for (const crew of this.crews.length > MOST_BADGES ? [] : this.crews) {
       const [stop, words] = crew.advised?.length ? [crew.advised.at(-1), crew.advisedLabel] : [crew.stops?.at(-1), crew.label];
       if (!words || !(stop >= 0) || !map.inSight(stop)) continue;
       this.named.add(stop);
-      const style = { fill: "#fff", ink: crew.colour, edge: crew.colour };
+      const style = { fill: "#fff", ink: crew.colour, edge: crew.colour, hollow: 10 };
       badges.push({ crew, box: labels.pill(words, [map.x[stop], map.y[stop]], style) });
     }
     return badges;

@@ -8,7 +8,7 @@ function shortened(text, most) {
 
 class Labels {
   constructor(map, pen) {
-    Object.assign(this, { map, pen, taken: [] });
+    Object.assign(this, { map, pen, taken: [...map.covered] });
     Object.assign(pen, { textAlign: "center", textBaseline: "middle" });
   }
 
@@ -37,8 +37,9 @@ class Labels {
     const text = shortened(map.network.ids[node], 24) + (note ? ` · ${note}` : "");
     pen.font = `${note ? "600 12px" : "11px"} ${map.font}`;
     const half = pen.measureText(text).width / 2;
-    const place = ([across, down]) => [map.x[node] + across * (clear + half + 3 * !!note), map.y[node] + down * (clear + 5 + 3 * !!note), half, 5];
-    const box = this.best(this.sidesOf(node).map(place));
+    const sides = this.sidesOf(node);
+    const ring = (gap) => sides.map(([across, down]) => [map.x[node] + across * (gap + half), map.y[node] + down * (gap + 5), half, 5]);
+    const box = this.best((note ? [clear + 4, clear + 10, clear + 20] : [clear]).flatMap(ring));
     if (this.room(box) < 1) return;
     this.taken.push(box);
     Object.assign(pen, { strokeStyle: "#fbfcfd", lineWidth: 3.5, fillStyle: note ? "#a34400" : map.network.colours.dark });
@@ -55,20 +56,22 @@ class Labels {
     return [...SIDES].sort((a, b) => crossed(a) - crossed(b));
   }
 
-  /** Words in a pill that points at a pixel. It is never left out, so in a crowd it moves further off. */
-  pill(text, [x, y], { fill, ink, edge }) {
+  /** Words in a pill that points at a ring of radius `hollow`. It is never left out, so in a crowd it moves further off. */
+  pill(text, [x, y], { fill, ink, edge, hollow }) {
     const { pen } = this;
     pen.font = `600 12px ${this.map.font}`;
     const half = Math.max(10, pen.measureText(text).width / 2 + 7);
     const sides = [[0, -1], [1, -0.7], [-1, -0.7], [0, 1], [1, 0.7], [-1, 0.7], [1, 0], [-1, 0]];
     const ring = (clear) => sides.map(([across, down]) => [x + across * (0.7 * clear + half), y + down * (clear + 10), half, 10]);
-    const boxes = [12, 26, 44, 66].flatMap(ring);
+    const boxes = [13, 26, 44, 66].flatMap(ring);
     const box = boxes.find((each) => this.room(each) >= 1) ?? this.best(boxes);
     this.taken.push(box);
     Object.assign(pen, { strokeStyle: fill === "#fff" ? edge : fill, lineWidth: 1.3 });
     pen.beginPath();
-    pen.moveTo(x, y);
-    pen.lineTo(Math.max(box[0] - half + 8, Math.min(box[0] + half - 8, x)), box[1]);
+    const end = [Math.max(box[0] - half + 8, Math.min(box[0] + half - 8, x)), box[1]];
+    const skipped = hollow / Math.hypot(end[0] - x, end[1] - y);
+    pen.moveTo(x + skipped * (end[0] - x), y + skipped * (end[1] - y));
+    pen.lineTo(...end);
     pen.stroke();
     pen.beginPath();
     pen.roundRect(box[0] - half, box[1] - 10, 2 * half, 20, 10);

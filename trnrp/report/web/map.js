@@ -2,6 +2,7 @@
 
 const [UNMARKED, FAULT, REPAIRED, SOUND] = [0, 1, 2, 3]; // as in replay.py
 const LEGS_IN_FULL = 4;
+const MOST_SHADED = 1500; // nodes in sight; a wide stroke along more would slow panning
 const MOST_NAMES = 130; // with more nodes in sight, only faults are named
 
 /**
@@ -18,6 +19,7 @@ class NetworkMap extends Viewport {
   constructor(canvas, tip, network, view, changed) {
     super(canvas, network, view, changed);
     this.tip = tip;
+    this.covered = []; // boxes that words keep out of
     this.glyphs = glyphs(network.colours);
     this.font = getComputedStyle(canvas).fontFamily;
     canvas.addEventListener("pointerleave", () => (tip.hidden = true));
@@ -67,14 +69,16 @@ class NetworkMap extends Viewport {
     pen.lineJoin = pen.lineCap = "round";
     this.tip.hidden = true;
     const seen = network.order.filter((node) => this.inSight(node));
-    const radius = Math.min(5.5, 45 / Math.sqrt(seen.length + 1));
+    const radius = Math.min(5.5, Math.min(45, Math.sqrt(this.size[0] * this.size[1]) / 12) / Math.sqrt(seen.length + 1));
     const crews = new CrewLayer(this, pen, scene.crews ?? []);
     const labels = new Labels(this, pen);
+    const { shade } = network.colours;
+    if (shade && seen.length <= MOST_SHADED) this.drawLines(pen, (node) => this.dark[node], shade, 4 + 5 * radius);
     if (scene.chosen >= 0) this.drawChosen(pen);
     crews.drawPatrols();
     const width = Math.max(0.9, radius * 0.36);
     this.drawLines(pen, (node) => !this.dark[node], network.colours.served, width * (network.bold ?? 1));
-    this.drawLines(pen, (node) => this.dark[node], network.colours.dark, width * (network.bold ?? 1));
+    this.drawLines(pen, (node) => this.dark[node], network.colours.dark, width * (network.bold ?? 1) ** 1.5);
     for (const trail of scene.trails ?? []) this.drawTrail(pen, trail, radius);
     crews.drawTrips();
     this.drawNodes(pen, seen, radius);

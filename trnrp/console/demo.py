@@ -1,0 +1,158 @@
+"""`trnrp serve --demo`: the user gives the orders, and a hidden storm gives the crews' reports."""
+
+import logging
+import math
+import tempfile
+import threading
+from collections.abc import Mapping
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from trnrp.console.demo_feeder import demo_feeder
+from trnrp.console.room import Storm, StormRoom
+from trnrp.dispatch.drill import Drill
+from trnrp.dispatch.session import Dispatch, Receipt, StaleError
+from trnrp.fleet.offline.solver import solve_fleet_offline
+from trnrp.instances.crews import load_crews
+from trnrp.model.crew import Crews
+from trnrp.model.fleet_simulator import simulate_fleet
+from trnrp.model.fleet_state import FleetState
+from trnrp.model.instance import Instance
+from trnrp.model.scenario import Scenario, sample_scenarios
+from trnrp.policies.for_crews import make_fleet_policy
+from trnrp.runtime.errors import InputError
+from trnrp.runtime.files import PathLike
+
+_AREAS, _LEAST_POLES, _MOST_POLES = 3, 40, 130  # dark at the start
+_HINDSIGHT_WORK = 2.0
+
+
+def demo_storm(seed: int) -> tuple[Instance, Scenario]:
+    """A few large dark areas. The faults hidden in them are drawn as the planner believes that they are."""
+    feeder = demo_feeder()
+    tree, tops = feeder.tree, list[int]()
+    poles = tree.end - tree.first
+    fitting = np.flatnonzero((poles >= _LEAST_POLES) & (poles <= _MOST_POLES))
+    for node in np.random.default_rng(seed).permutation(fitting).tolist():
+        if len(tops) < _AREAS and len(tree.tops([*tops, node])) > len(tops):
+            tops.append(node)
+    instance = feeder.with_outage(feeder.ids[top] for top in tops)
+    return instance, sample_scenarios(FleetState.start(instance, 1).outage, 1, seed)[0]
+
+
+def rivals(instance: Instance, crews: Crews, scenario: Scenario) -> dict[str, Any]:
+    """The cost of the same storm under the planner and under greedy, and with every fault known."""
+    start = FleetState.start(instance, crews)
+    costs = {
+        name: simulate_fleet(make_fleet_policy(name, start), start, scenario).cost
+        for name in ("planner", "greedy")
+    }
+    hindsight = solve_fleet_offline(instance, crews, scenario, work=_HINDSIGHT_WORK)
+    return costs | {"hindsight": hindsight.cost, "hindsight_proven": hindsight.proven}
+
+
+class _Game:
+    """One storm, on a clock that moves only when the user says so."""
+
+    def __init__(self, journal: Path, crews: int | PathLike, seed: int) -> None:
+        self.seed, self.elapsed = seed, 0.0
+        self.instance, self.scenario = demo_storm(seed)
+        self.crews = load_crews(crews, self.instance)
+        self.rivals: dict[str, Any] | None = None
+        self.scoring = threading.Thread(target=self._score, name="scoring", daemon=True)
+        self._began = datetime.now().replace(hour=14, minute=0, second=0, microsecond=0).astimezone()
+        self.dispatch = Dispatch.start(
+            self.instance, journal, crews=self.crews, time=self._began, now=self._now
+        )
+        self.drill = Drill(self.dispatch, self.scenario)
+
+    def _now(self) -> datetime:
+        return self._began + timedelta(microseconds=math.ceil(60e6 * self.elapsed))
+
+    def _score(self) -> None:
+        try:
+            self.rivals = rivals(self.instance, self.crews, self.scenario)
+        except Exception as error:
+            logging.getLogger(__name__).exception("Scoring failed.")
+            self.rivals = {"problem": str(error)}
+
+
+class DemoRoom(StormRoom):
+    def __init__(self, crews: int | PathLike, seed: int) -> None:
+        self._folder = tempfile.TemporaryDirectory(prefix="trnrp-demo-")
+        self._crews, self._games = crews, 0
+        self._game = self._new_game(seed)
+        self._turn = threading.Lock()
+        self.journal, self._storm = Path("demo"), Storm.of(self._game.dispatch)
+
+    def start(self, start: object) -> list[str]:
+        raise StaleError("the demo has its own storm.")
+
+    def act(self, action: str, arguments: Mapping[str, Any]) -> Receipt:
+        with self._turn:
+            game = self._game
+            if action == "undo" and self._last_order_is_new():
+                return super().act(action, arguments)
+            if action not in ("send", "recall") or arguments.get("time") or arguments.get("at"):
+                raise InputError("in the demo you give the orders, and the crews make their own reports.")
+            return super().act(action, {**arguments, "time": game.elapsed})
+
+    def advance(self, revision: int | None) -> list[str]:
+        """Run the clock to the next instant at which a crew reports, and return the reports in words."""
+        with self._turn:
+            game = self._game
+            if revision not in (None, game.dispatch.revision):
+                raise StaleError("the storm has moved on since this screen was drawn.")
+            due = game.drill.next_time()
+            if due is None:
+                raise InputError(
+                    "no crew is on its way or at work, so no report is coming. Send a crew first."
+                )
+            reports, game.elapsed = game.drill.reports(), due
+            told = [StormRoom.act(self, action, arguments).entry for action, arguments in reports]
+            if game.scoring.ident is None:
+                game.scoring.start()
+            return told
+
+    def restart(self, same_storm: bool) -> int:
+        with self._turn:
+            ended = self.begun()
+            self._game = self._new_game(self._game.seed + (not same_storm))
+            self._storm = Storm.of(self._game.dispatch)
+            ended.planner.close()
+            return self._game.seed
+
+    def game(self) -> dict[str, Any]:
+        """The faults and the rivals' costs stay here until the storm is over."""
+        game = self._game
+        if len(game.dispatch.snapshot().dark):
+            return {
+                "stage": f"playing at {game.elapsed}",
+                "seed": game.seed,
+                "can_undo": self._last_order_is_new(),
+            }
+        score = {"faults": len(game.scenario), "rivals": game.rivals}
+        return {"stage": "scored" if game.rivals else "scoring", "seed": game.seed, "score": score}
+
+    def describe(self) -> str:
+        return "This is a demo, and its journal is not kept."
+
+    def close(self) -> None:
+        super().close()
+        self._folder.cleanup()
+
+    def _new_game(self, seed: int) -> _Game:
+        self._games += 1
+        return _Game(Path(self._folder.name, f"{self._games}.jsonl"), self._crews, seed)
+
+    def _last_order_is_new(self) -> bool:
+        """An order can be taken back until the clock moves."""
+        standing = [entry for entry in self._game.dispatch.snapshot().log() if entry.status == "standing"]
+        return (
+            bool(standing)
+            and standing[-1].kind in ("send", "recall")
+            and (standing[-1].time or 0.0) >= self._game.elapsed
+        )

@@ -1,0 +1,1 @@
+"""The page of the console. It draws with the scripts of `trnrp.report.web`."""
