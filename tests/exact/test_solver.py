@@ -8,7 +8,7 @@ from trnrp.exact import sweep as sweep_module
 from trnrp.exact.policy import optimal_order
 from trnrp.exact.solver import solve, stop_costs
 from trnrp.instances.generator import generate
-from trnrp.model.forest import fault_forest
+from trnrp.model.forest import fault_forest, remaining_forest
 from trnrp.model.scenario import sample_scenarios
 from trnrp.model.state import State
 from trnrp.pruning import RULES, rule_allows
@@ -91,3 +91,15 @@ def test_what_cannot_fit_is_refused_with_its_size_and_the_way_out():
 def test_a_solve_stops_at_its_time_limit():
     with pytest.raises(LimitError, match="time limit"):
         solve(generate(23, 0.5, 1), time_limit=0)
+
+
+@pytest.mark.parametrize("table", [False, True])
+def test_the_memory_needed_is_a_cost_for_each_set_and_the_table(table):
+    solved = sweep_module.sweep(remaining_forest(State.start(generate(12, 0.5, 1))), table=table)
+    assert sweep_module.memory_needed(12, table) == 8 * 2**12 + solved.best_stop.nbytes
+
+
+def test_an_ancestor_that_is_just_as_near_comes_first():
+    # From 1.5, sub and a are equally far. From a little further on, a is nearer.
+    starts = (State.start(three_nodes(depot_position=(x, 0))) for x in (1.5, 1.51))
+    assert [rule_allows(RULES["nearer-ancestor"], start, 1) for start in starts] == [False, True]

@@ -111,3 +111,17 @@ def test_proposition_2_removes_routes_and_more_with_three_cuts():
     two, three = (share_removed(7, lambda o, k=k: passes_proposition_2(forest, o, k), 200) for k in (2, 3))
     assert 0 < two.value < three.value < 1
     assert (two.orders, two.exact) == (200, False)
+
+
+def test_proposition_2_needs_a_neighbour_that_is_no_worse_in_the_dark_load_too():
+    # b then a has legs of 1 and 10. a then b has legs of 1 and 1, but leaves b dark during the second.
+    def forest(customers_at_b):
+        nodes = [
+            Node(id="a", fault_probability=1, repair_time=0, customers=1),
+            Node(id="b", fault_probability=1, repair_time=0, customers=customers_at_b),
+        ]
+        instance = Instance(nodes, travel=TravelMatrix([[0, 1, 1], [0, 0, 1], [0, 10, 0]]))
+        return fault_forest(State.start(instance), frozenset())
+
+    assert route_cost(forest(2), np.array([0, 1])) < route_cost(forest(2), np.array([1, 0]))
+    assert [passes_proposition_2(forest(customers), [1, 0]) for customers in (2, 1)] == [True, False]
