@@ -32,9 +32,17 @@ RUNS = [
     "evaluate six.json --crews 2 --policy scout --scenarios 2 --routes",
     "evaluate six.json --crews 1,2 --policy scout --scenarios 2",
     "certify six.json --crews 2 --policy scout --scenarios 2 --jobs 1",
+    "dispatch start six.json --journal fleet --crews 2 --policy scout --time 2026-01-05T21:00+00:00",
+    "dispatch send --journal fleet --crew 1 --to 1 --time 2026-01-05T21:01+00:00",
+    "dispatch arrive --journal fleet --crew 1 --at 1 --time 2026-01-05T21:05+00:00",
+    "dispatch record --journal fleet --crew 1 --at 1 --still-dark 2,3 --time 2026-01-05T21:10+00:00",
+    "dispatch next --journal fleet --time 2026-01-05T21:10+00:00",
+    "dispatch status --journal fleet --scenarios 20 --time 2026-01-05T21:10+00:00",
+    "dispatch log --journal fleet",
 ]
+FLEET_ENTRIES = ["send", "arrive", "recall", "off_shift", "join", "switch", "correct"]
 METHODS = {
-    "Dispatch": ["start", "open", "next", "record", "undo", "status"],
+    "Dispatch": ["start", "open", "next", "record", "undo", "status", "log", *FLEET_ENTRIES],
     "FleetPlanner": ["orders"],
     "FleetPolicy": ["orders", "reset"],
     "FleetState": ["start", "seen_by"],
@@ -107,7 +115,8 @@ def surface(cli):
         command = " ".join(words[: 2 if words[0] == "dispatch" else 1])
         outcome = cli(*words, "--json")
         assert outcome.status == 0, outcome.err
-        lines.update(keys(f"json {command}{' --crews' * ('--crews' in words)} ", outcome.json))
+        fleet = " --crews" if {"--crews", "fleet"} & {*words} else ""
+        lines.update(keys(f"json {command}{fleet} ", outcome.json))
     return lines
 
 

@@ -10,7 +10,7 @@ from tests.support import random_instance, three_nodes
 from trnrp.instances.file import save_instance
 from trnrp.instances.generator import generate
 from trnrp.model.instance import Instance, Node, Units
-from trnrp.model.travel import GreatCircle, StraightLine
+from trnrp.model.travel import GreatCircle, StraightLine, TravelMatrix
 from trnrp.report.crew_colours import crew_colour
 
 matplotlib_figure = pytest.importorskip("matplotlib.figure")
@@ -264,6 +264,13 @@ def test_the_scale_bar_is_to_scale(cli, drawn, east, travel, unit, words, share)
     [bar] = [line for line in drawn[0].axes[0].lines if line.get_gid() == "scale"]
     assert words in texts(drawn[0])
     assert np.ptp(bar.get_xdata()) == pytest.approx(share, rel=0.01)
+
+
+def test_a_node_without_coordinates_leaves_the_scale_as_it_is(cli, drawn):
+    points = [(None, None) if k == 7 else (30 * k, 0) for k in range(101)]
+    save_instance(chain(points, TravelMatrix(1 - np.eye(102)), "m"), "line.json")
+    cli("plot", "line.json", "--out", "a.svg")
+    assert "500 m" in texts(drawn[0])
 
 
 def test_stops_at_one_place_keep_their_numbers_apart_and_the_map_its_size(cli, drawn):

@@ -38,7 +38,8 @@ def draw_scale_bar(axes: Axes, layout: Layout, instance: Instance) -> None:
 
 def _kilometres_across(layout: Layout, instance: Instance, unit: str) -> float:
     """The map's longer side, judged from distant nodes, since a layout nudges near ones apart."""
-    places, drawn = instance.coordinates[:-1], layout.points[:-1]
+    known = np.flatnonzero(~np.isnan(instance.coordinates[:-1]).any(axis=1))
+    places, drawn = instance.coordinates[known], layout.points[known]
     others = np.roll(np.arange(len(places)), len(places) // 2)
     east, north = (places - places[others]).T
     if unit == "degrees":
