@@ -64,7 +64,7 @@ class Planner(Policy):
     name = "planner"
 
     def __init__(self, effort: float = 1.0, seed: int = 0, time_limit: float | None = None) -> None:
-        _check_settings(effort, time_limit)
+        check_settings(effort, time_limit)
         self.effort = effort
         self.seed = seed
         self.time_limit = time_limit
@@ -167,7 +167,7 @@ def plan_order(forest: Forest, effort: float = 1.0, seed: int = 0, time_limit: f
     time limit can only cut that work short; to use all of the time, pass `effort=math.inf` with it. Without
     one, the same effort and seed give the same route.
     """
-    _check_settings(effort, time_limit)
+    check_settings(effort, time_limit)
     return _route(forest._replace(probability=np.ones(forest.size)), effort, seed, Deadline(time_limit))
 
 
@@ -205,7 +205,7 @@ def _rest_of_route(route: Ints, state: State) -> Ints | None:
     return None
 
 
-def _check_settings(effort: float, time_limit: float | None) -> None:
+def check_settings(effort: float, time_limit: float | None) -> None:
     if not effort >= 0:
         raise InputError(f"the planner's effort is {effort}. It must be 0 or more; 1 is the default.")
     if time_limit is not None and not time_limit >= 0:

@@ -1,8 +1,9 @@
-"""Short vectors of doubles that stay in registers, for use inside kernels.
+"""Short vectors of floats that stay in registers, for use inside kernels.
 
 numba vectorises only whole loops, and pays for overlap checks and stores on every pass of a short one. These
 operations are LLVM's own vector instructions, which it maps onto whatever the processor has. Arrays must be
-flat and contiguous, and no index is checked. A plain number may stand for a vector of copies of it.
+flat and contiguous, and no index is checked. A plain number may stand for a vector of copies of it. A
+vector has the precision of the array that it was loaded from.
 """
 
 from collections.abc import Callable
@@ -21,15 +22,15 @@ _operation: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic(prefe
 
 
 class Lanes(types.Type):  # type: ignore[misc]
-    def __init__(self, width: int) -> None:
-        self.width = width
-        super().__init__(f"Lanes({width})")
+    def __init__(self, width: int, number: Any = types.float64) -> None:
+        self.width, self.number = width, number
+        super().__init__(f"Lanes({width}, {number})")
 
 
 @register_model(Lanes)
 class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, lanes: Lanes) -> None:
-        super().__init__(manager, lanes, ir.VectorType(_DOUBLE, lanes.width))
+        super().__init__(manager, lanes, ir.VectorType(manager[lanes.number].get_value_type(), lanes.width))
 
 
 @_operation
@@ -45,7 +46,7 @@ def load(typing: Any, array: Any, start: Any, width: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_address(context, builder, array, args[0], args[1], width.literal_value), align=8)
 
-    return Lanes(width.literal_value)(array, types.int64, width), emit
+    return Lanes(width.literal_value, array.dtype)(array, types.int64, width), emit
 
 
 @_operation
@@ -78,11 +79,11 @@ def multiply_add(typing: Any, factor: Any, vector: Any, addend: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         kind = args[1].type
-        name = f"llvm.fmuladd.v{vector.width}f64"
+        name = f"llvm.fmuladd.v{vector.width}f{vector.number.bitwidth}"
         function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind] * 3), name)
         return builder.call(function, [_spread(builder, arg, vector.width) for arg in args])
 
-    return vector(types.float64, vector, addend if isinstance(addend, Lanes) else types.float64), emit
+    return vector(vector.number, vector, _operand(addend, vector)), emit
 
 
 @_operation
@@ -94,14 +95,59 @@ def lesser(typing: Any, one: Any, other: Any) -> Any:
 
 
 @_operation
-def where_at_most(typing: Any, vector: Any, limit: Any, chosen: Any, otherwise: Any) -> Any:
-    """The number `chosen` in each lane where vector ≤ limit, and elsewhere that lane of `otherwise`."""
+def greater(typing: Any, one: Any, other: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", *args), *args)
+
+    return one(one, other), emit
+
+
+@_operation
+def plus(typing: Any, one: Any, other: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.fadd(*args)
+
+    return one(one, other), emit
+
+
+@_operation
+def total(typing: Any, vector: Any) -> Any:
+    """The sum of the lanes, whose number must be a power of two."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        at_most = builder.fcmp_ordered("<=", args[0], args[1])
-        return builder.select(at_most, _spread(builder, args[2], vector.width), args[3])
+        sums = args[0]
+        while half := sums.type.count // 2:
+            picks = (ir.Constant(ir.VectorType(_LANE, half), list(range(at, at + half))) for at in (0, half))
+            sums = builder.fadd(*(builder.shuffle_vector(sums, sums, pick) for pick in picks))
+        return builder.extract_element(sums, _LANE(0))
 
-    return vector(vector, vector, types.float64, vector), emit
+    return vector.number(vector), emit
+
+
+@_operation
+def gather(typing: Any, array: Any, start: Any, offsets: Any) -> Any:
+    """Lane k is array[start + offsets[k]], for offsets that are whole numbers."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        first = builder.gep(context.make_array(array)(context, builder, args[0]).data, [args[1]])
+        whole, vector = builder.fptosi(args[2], ir.VectorType(_LANE, offsets.width)), args[2]
+        for lane in map(_LANE, range(offsets.width)):
+            entry = builder.gep(first, [builder.extract_element(whole, lane)])
+            vector = builder.insert_element(vector, builder.load(entry), lane)
+        return vector
+
+    return offsets(array, types.int64, offsets), emit
+
+
+@_operation
+def where_at_most(typing: Any, vector: Any, limit: Any, chosen: Any, otherwise: Any) -> Any:
+    """`chosen` in each lane where vector ≤ limit, and elsewhere `otherwise`."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        own, bound, *outcomes = (_spread(builder, arg, vector.width) for arg in args)
+        return builder.select(builder.fcmp_ordered("<=", own, bound), *outcomes)
+
+    return vector(vector, *(_operand(each, vector) for each in (limit, chosen, otherwise))), emit
 
 
 @_operation
@@ -128,6 +174,10 @@ def infinite_where(typing: Any, vector: Any, masks: Any, start: Any, bits: Any) 
         return builder.select(clear, args[0], _spread(builder, _DOUBLE(float("inf")), vector.width))
 
     return vector(vector, masks, types.int64, types.int64), emit
+
+
+def _operand(given: Any, vector: Lanes) -> Any:
+    return given if isinstance(given, Lanes) else vector.number
 
 
 def _address(context: Any, builder: Any, array_type: Any, array: Any, start: Any, width: int) -> Any:

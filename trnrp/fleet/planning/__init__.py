@@ -1,0 +1,1 @@
+"""How the planner for several crews finds its orders."""
