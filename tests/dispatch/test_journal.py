@@ -1,9 +1,11 @@
+import json
 import os
 import subprocess
 import sys
 
 import pytest
 
+from benchmarks.dispatch_kills import kill_records
 from tests.dispatch.support import feeder
 from trnrp.dispatch.session import Dispatch
 from trnrp.runtime.errors import InputError
@@ -123,3 +125,63 @@ def test_a_damaged_journal_is_refused_with_its_line(path, old, new, reason):
     path.write_text(path.read_text().replace(old, new))
     with pytest.raises(InputError, match=reason):
         Dispatch.open(path)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        '{"number":2,"written":"","airlift":{"crew":"1"}}',
+        '{"number":2,"written":"","report":{"at":"c","drone":true}}\n',
+        '{"needs_version":3,"number":2,"written":"","report":{"at":"c"}}\n',
+        '{"needs_version":3,"number":"2b"}\n',
+    ],
+)
+def test_an_entry_of_a_newer_release_says_upgrade(path, line):
+    path.write_text(path.read_text() + line)
+    with pytest.raises(InputError, match=r"line 3: .*upgrade trnrp") as refusal:
+        Dispatch.open(path)
+    assert "damaged" not in str(refusal.value)
+
+
+def test_a_last_line_mistyped_by_hand_is_named_and_never_erased(path):
+    path.write_bytes(edited := path.read_bytes() + b'{"number":2,"written":"",report:{"at":"c"}}')
+    assert "line 3" in Dispatch.open(path).next().notes[0]
+    assert "stays in the file" in Dispatch.open(path).record("a").notes[0]
+    assert (path.read_bytes().startswith(edited), stops(path)) == (True, ["sub", "a"])
+
+
+@pytest.mark.parametrize("cut", [b"", b"{\x00\x22"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"])
+def test_a_journal_saved_with_a_mark_or_as_utf_16_is_read_and_continued(path, encoding, cut):
+    path.write_bytes(saved := path.read_text().replace("\n", "\r\n").encode(encoding) + cut)
+    Dispatch.open(path).record("c")
+    Dispatch.open(path).join("Équipe 北")
+    assert Dispatch.open(path).log()[-1].text == "Crew Équipe 北 joined."
+    assert (path.read_bytes().startswith(saved), Dispatch.open(path).next().customers_dark) == (True, 30)
+
+
+def test_an_edit_to_an_open_journal_is_seen(path):
+    dispatch = Dispatch.open(path)
+    path.write_text(path.read_text().replace('["a","c"]', '["a"]'))
+    assert dispatch.snapshot().situation().customers_dark == 30
+
+
+def test_a_journal_is_version_1_until_it_needs_more(path, tmp_path):
+    Dispatch.open(path).undo()
+    Dispatch.open(path).send(None, "sub")
+    header, report, undo, send = map(json.loads, path.read_text().splitlines())
+    assert (header["version"], list(header)[2:]) == (1, ["written", "policy", "instance"])
+    assert list(report["report"]) == ["at", "fault", "still_dark", "new_outage", "elapsed", "measured"]
+    assert (list(report)[:2], list(undo), send["needs_version"]) == (
+        ["number", "written"],
+        ["number", "written", "undo"],
+        2,
+    )
+    for number, (more, version) in enumerate([({"crews": 1}, 1), ({"crews": 2}, 2), ({"time": "now"}, 2)]):
+        Dispatch.start(feeder(), tmp_path / str(number), "greedy", **more)
+        assert json.loads((tmp_path / str(number)).read_text())["version"] == version
+
+
+def test_kills_of_record_at_random_moments_lose_no_confirmed_entry(tmp_path):
+    outcome = kill_records(tmp_path, kills=4, seed=0)
+    assert (outcome.kills, outcome.lost, outcome.confirmed > 0) == (4, 0, True)

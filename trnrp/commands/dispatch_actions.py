@@ -105,10 +105,7 @@ def _saved(assurance: str) -> Iterator[None]:
 def _after_entry(dispatch: Dispatch) -> Snapshot:
     """The present or, in a journal that is written up long afterwards, the time of its last entry."""
     snapshot = dispatch.snapshot()
-    latest = snapshot.timeline.scene.time
-    if snapshot.clock is None or snapshot.clock.is_live(latest, snapshot.clock.moment(snapshot.time)):
-        return snapshot
-    return replace(snapshot, time=latest, running=False)
+    return snapshot if snapshot.is_live else dispatch.snapshot(snapshot.timeline.scene.time)
 
 
 def _changes(dispatch: Dispatch, args: argparse.Namespace) -> list[Change]:
@@ -172,7 +169,7 @@ def _advised(dispatch: Dispatch, args: argparse.Namespace) -> list[Change]:
             dispatch.send,
             order.crew,
             order.stop,
-            patrol_to=order.patrol and order.patrol.end,
+            patrol_to=order.patrol.end if order.patrol else None,
             time=args.time,
             revision=None if args.dry_run else snapshot.revision + done,
         )

@@ -8,9 +8,17 @@ from typing import Literal, NamedTuple
 from trnrp.dispatch.scene import Duty, Scene
 from trnrp.model.fleet_simulator import SAME_INSTANT
 from trnrp.model.fleet_state import CrewState, FleetState
+from trnrp.model.fleet_state import Task as ModelTask
 from trnrp.model.state import State
 
 Task = Literal["free", "driving", "patrolling", "repairing", "not ready", "off shift"]
+_IN_THE_MODEL: dict[Task, ModelTask] = {
+    "free": "free",
+    "driving": "driving",
+    "patrolling": "driving",
+    "repairing": "repairing",
+    "not ready": "not ready",
+}
 
 # An overdue crew is taken to need the longer of these shares, of its job and of the time that it is overdue.
 _SHARE_OF_JOB, _SHARE_OF_DELAY = 0.25, 0.5
@@ -35,12 +43,9 @@ def activities(scene: Scene) -> list[Activity]:
 
 def fleet_state(scene: Scene, keep_off_patrols: bool = False) -> FleetState:
     """Of the crews on shift. `keep_off_patrols` counts patrols' stops as made, so none is given twice."""
-    belief, on_shift = scene.belief, [each for each in activities(scene) if each.task != "off shift"]
+    belief, on_shift = scene.belief, [each for each in activities(scene) if each.task in _IN_THE_MODEL]
     crews = tuple(
-        CrewState(
-            each.duty.name, each.place, "driving" if each.task == "patrolling" else each.task, each.time_left
-        )  # type: ignore[arg-type]
-        for each in on_shift
+        CrewState(each.duty.name, each.place, _IN_THE_MODEL[each.task], each.time_left) for each in on_shift
     )
     # The fleet's state knows that these are faulty, and a changed instance costs a policy its caches.
     at_work = {crew.place for crew in crews if crew.task == "repairing"}

@@ -17,6 +17,7 @@ from trnrp.model.fleet_state import FleetState
 from trnrp.runtime.limits import Progress
 
 _PLANS_KEPT = 4
+_MOST_OLD_PLANS = 2  # that a new process works out again, to learn which orders are still to be given
 
 
 @dataclass(frozen=True)
@@ -58,26 +59,26 @@ class Planning:
     def orders(
         self, timeline: Timeline, count: int, planned_at: float, progress: Progress
     ) -> tuple[Adviser, tuple[Order, ...]]:
-        """Those planned at that time. Orders given since then drop out, as long as all were as advised."""
-        first = count
-        while (
-            first
-            and isinstance(timeline.steps[first - 1].action, Send)
-            and timeline.steps[first - 1].time >= planned_at
-        ):
+        """Those planned at that time, less those given since. A crew sent elsewhere calls for a new plan."""
+        steps, first = timeline.steps, count
+        while first and isinstance(steps[first - 1].action, Send) and steps[first - 1].time >= planned_at:
             first -= 1
-        if first < count:
+        anyone_free = any(duty.on_shift and not duty.route for duty in timeline.after(count).crews)
+        for _ in range(_MOST_OLD_PLANS * anyone_free):
             adviser, orders = self._planned(timeline, first, planned_at, progress)
-            given = {step.action for step in timeline.steps[first:count]}
-            left = tuple(order for order in orders if given.isdisjoint(_ways_to_give(order)))
-            if len(orders) - len(left) == len(given):
-                return adviser, left
-        return self._planned(timeline, count, max(planned_at, timeline.after(count).time), progress)
+            advised = {send for order in orders for send in _ways_to_give(order)}
+            departures = [at for at in range(first, count) if steps[at].action not in advised]
+            if not departures:
+                given = {step.action for step in steps[first:count]}
+                return adviser, tuple(order for order in orders if given.isdisjoint(_ways_to_give(order)))
+            first = departures[0] + 1
+        return self._planned(timeline, count, planned_at, progress)
 
     def _planned(
         self, timeline: Timeline, count: int, time: float, progress: Progress
     ) -> tuple[Adviser, tuple[Order, ...]]:
         steps = timeline.steps[:count]
+        time = max(time, steps[-1].time) if steps else time
         for kept_steps, kept_time, adviser, orders in self._plans:
             if kept_time == time and kept_steps == steps:
                 return adviser, orders
@@ -130,7 +131,10 @@ def next_stop(scene: Scene, advised: Sequence[str]) -> str:
 
 
 def _ways_to_give(order: Order) -> set[Send]:
-    return {Send(order.crew, order.stop), Send(order.crew, order.stop, order.patrol and order.patrol.end)}
+    return {
+        Send(order.crew, order.stop),
+        Send(order.crew, order.stop, order.patrol.end if order.patrol else None),
+    }
 
 
 def _past(timeline: Timeline, count: int) -> list[FleetState]:

@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import msgspec
 
@@ -72,7 +72,9 @@ class Desk:
                     raise InputError(
                         f"{self.journal.path}, line {contents.lines[error.number - 1]}: {error}"
                     ) from None
-            return self._timeline, (_CUT,) if contents.unfinished else ()
+            if contents.unfinished is None:
+                return self._timeline, ()
+            return self._timeline, (f"{_CUT} If line {contents.unfinished} was edited by hand, mend it.",)
 
     def enter(
         self,
@@ -139,6 +141,7 @@ class Desk:
                 "recorded: look again, and then repeat it if it still holds."
             )
         draft = make(before)
+        held: dict[str, Any] = {} if draft.action is None else {KINDS[type(draft.action)]: draft.action}
         entry = Entry(
             number=len(entries) + 1,
             written=self.now().astimezone(UTC).isoformat(timespec="milliseconds"),
@@ -146,7 +149,7 @@ class Desk:
             request=request_id,
             corrects=draft.corrects,
             undo=draft.undo,
-            **({} if draft.action is None else {KINDS[type(draft.action)]: draft.action}),
+            **held,
         )
         try:
             # What could not be read back must never be written.

@@ -44,7 +44,12 @@ class Drafter:
                     "--elapsed counts from a crew's last stop, and there are several. Give --time."
                 )
             return Draft(action, scene.crew(action.crew).last_stop_ended + elapsed)
-        return Draft(action, desk.present(timeline) if desk.journal.clock else scene.modelled_time(action))
+        if (clock := desk.journal.clock) is None:
+            return Draft(action, scene.modelled_time(action))
+        gap = "This is taken to have happened now, over a day after all else. If not, correct its --time."
+        return Draft(
+            action, desk.present(timeline), notes=() if clock.is_live(scene.time, desk.now()) else (gap,)
+        )
 
     def correction(
         self, timeline: Timeline, number: int, changes: Mapping[str, Any], when: When | None, strike: bool

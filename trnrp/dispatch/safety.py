@@ -43,7 +43,7 @@ def hazards(belief: Belief, routes: Mapping[str, Sequence[int]]) -> list[Hazard]
 
 def newly_live(before: Scene, after: Scene) -> list[str]:
     """A warning if an entry has brought service up to the stops of crews that are still out."""
-    reached = {}
+    reached: dict[str, int] = {}
     for name, route in routes_of(after).items():
         for stop in route:
             if not _has_supply(before.belief, stop) and _has_supply(after.belief, stop):

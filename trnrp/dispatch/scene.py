@@ -223,6 +223,8 @@ class Scene(NamedTuple):
             if other.name != duty.name and other.route == (stop,):
                 scene = scene._released(other)
                 scene = scene._noting(f"Crew {other.name} had that stop too. Tell it that it is free.")
+            elif other.name != duty.name and other.route[-1:] == (stop,):
+                scene = scene._with(other._replace(route=other.route[:-1]))
         return scene
 
     def _on_shift(self, name: str) -> Duty:

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Iterable
+from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypedDict, Unpack
@@ -134,10 +135,12 @@ class Dispatch:
     def snapshot(self, time: When | None = None) -> Snapshot:
         """The storm as of now, or of that time."""
         timeline, notes = self._desk.read()
-        moment, read = (
-            (self._desk.present(timeline), ()) if time is None else self._desk.time_of(time, timeline)
-        )
-        return Snapshot(timeline, self._journal.clock, moment, time is None, notes + read, self._get_planning)
+        present = self._desk.present(timeline)
+        moment, read = (present, ()) if time is None else self._desk.time_of(time, timeline)
+        snapshot = Snapshot(timeline, self._journal.clock, moment, present, notes + read, self._get_planning)
+        if time is None and not snapshot.is_live and not timeline.scene.belief.known_faults:
+            return replace(snapshot, time=timeline.scene.time)  # a storm of the past is shown as it ended
+        return snapshot
 
     def next(self, *, time: When | None = None, progress: Progress = no_progress) -> "Advice":
         """Orders for the free crews."""

@@ -54,7 +54,9 @@ class Situation:
     notes: tuple[str, ...]
 
 
-def situation_of(scene: Scene, clock: Clock | None, revision: int, notes: tuple[str, ...]) -> Situation:
+def situation_of(
+    scene: Scene, clock: Clock | None, today: float, revision: int, notes: tuple[str, ...]
+) -> Situation:
     belief, ids = scene.belief, scene.instance.ids
     feeder, routes = belief.feeder, routes_of(scene)
     tops = {name: belief.fault_above(route[-1]) for name, route in routes.items()}
@@ -74,9 +76,9 @@ def situation_of(scene: Scene, clock: Clock | None, revision: int, notes: tuple[
     return Situation(
         revision=revision,
         time=scene.time,
-        as_of=clock and clock.iso(scene.time),
-        as_of_text=clock and clock.text(scene.time, scene.time),
-        zone=clock and clock.zone_name,
+        as_of=clock.iso(scene.time) if clock else None,
+        as_of_text=clock.text(scene.time, today) if clock else None,
+        zone=clock.zone_name if clock else None,
         customers_dark=belief.customers_dark,
         cost_so_far=scene.cost,
         areas=tuple(sorted(areas, key=lambda area: -area.customers)),

@@ -34,7 +34,7 @@ class Snapshot:
     timeline: Timeline
     clock: Clock | None
     time: float  # since the start
-    running: bool  # whether `time` is that of a running clock
+    present: float  # the same, unless the snapshot is of another time
     notes: tuple[str, ...]
     _planning: Callable[[], "Planning"]
 
@@ -42,6 +42,13 @@ class Snapshot:
     def revision(self) -> int:
         """The number of entries in the journal."""
         return len(self.timeline.entries)
+
+    @property
+    def is_live(self) -> bool:
+        """False where the last entry is over a day old, as in a journal that is written up afterwards."""
+        return self.clock is None or self.clock.is_live(
+            self.timeline.scene.time, self.clock.moment(self.present)
+        )
 
     @cached_property
     def step_count(self) -> int:
@@ -63,7 +70,7 @@ class Snapshot:
 
     def situation(self) -> Situation:
         """The dark areas, the faults and the crews."""
-        return situation_of(self.scene, self.clock, self.revision, self.notes)
+        return situation_of(self.scene, self.clock, self.present, self.revision, self.notes)
 
     def log(self) -> list[LogEntry]:
         """Every entry, in the order written, with what has become of it."""
@@ -144,7 +151,7 @@ class Snapshot:
 
     def _planned_at(self) -> float:
         """By a running clock the state changes every second, and orders must not."""
-        if not self.running or self.clock is None:
+        if self.time != self.present or self.clock is None:
             return self.time
         steps = reversed(self.timeline.steps[: self.step_count])
         news = next((step.time for step in steps if not isinstance(step.action, Send)), 0.0)
