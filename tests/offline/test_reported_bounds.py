@@ -39,6 +39,7 @@ def test_a_poor_route_is_not_its_own_bound(options, gave_the_bound, monkeypatch)
     monkeypatch.setattr("trnrp.offline.search.MAX_FAULTS", 16)  # so that only a trunk is searched
     monkeypatch.setattr(solver, "close_gap", lambda incumbent, budget: None)  # and that in vain
     forest = forest_of(generate(18, 1, 0))
+    forest = forest._replace(customers=np.where(np.arange(18) < 4, 0.01, 1))  # the trunk holds nearly all
     result = solve_forest(forest, **options)
     assert (result.solver, result.proven) == (gave_the_bound, False)
     assert 0 < result.lower_bound < optimum_of(forest) < result.cost / 1.1
