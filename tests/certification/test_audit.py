@@ -1,15 +1,21 @@
 import functools
+from dataclasses import replace
 
+import numpy as np
 import pytest
 
-from tests.support import bellman, random_instance, reference_optima, three_nodes
+from tests.support import bellman, best_permutation, random_instance, reference_optima, three_nodes
+from trnrp.certification import offline_audit
 from trnrp.certification.offline_audit import audit_propositions, check_mip
 from trnrp.certification.online_audit import audit_rule
 from trnrp.exact.solver import stop_costs
 from trnrp.instances.generator import generate
+from trnrp.model.forest import fault_forest
 from trnrp.model.scenario import sample_scenarios
 from trnrp.model.state import State
 from trnrp.model.travel import travel_time
+from trnrp.offline import mip
+from trnrp.offline.propositions import optimum_under_rule
 from trnrp.pruning import RULES, rule_allows
 from trnrp.runtime.errors import InputError, LimitError
 
@@ -77,3 +83,36 @@ def test_a_rule_that_cannot_be_audited_is_refused():
         audit_rule(three_nodes(), lambda state, stop: False)
     with pytest.raises(LimitError, match="at most 16"):
         audit_rule(generate(17, 0.5, 1), lambda state, stop: True)
+
+
+def test_a_rules_loss_is_a_share_of_the_true_optima():
+    start = State.start(generate(6, 0.9, 1))
+    scenarios = sample_scenarios(start, 6)
+    forests = [fault_forest(start, scenario) for scenario in scenarios]
+    restricted = sum(optimum_under_rule(forest, as_the_paper_words_it).cost for forest in forests)
+    optima = sum(best_permutation(start.instance, scenario) for scenario in scenarios)
+    audit = audit_propositions(start, scenarios, as_the_paper_words_it).audits[0]
+    assert audit.loss_percent == pytest.approx(100 * (restricted / optima - 1))
+
+
+def test_a_route_that_a_neighbour_beats_fails_proposition_2(monkeypatch):
+    monkeypatch.setattr(offline_audit, "optimal_order", lambda forest: np.arange(forest.size)[::-1])
+    start = State.start(generate(6, 0.9, 1))
+    checks, audits = audit_propositions(start, sample_scenarios(start, 2))
+    assert [check.passed for check in checks[1:]] == [False, False]
+    assert [audit.loss_percent for audit in audits[1:]] == [None, None]
+
+
+def test_a_mip_with_the_right_route_and_a_wrong_bound_fails(monkeypatch):
+    def wrong(*arguments, solve=mip.solve_mip, **options):
+        result = solve(*arguments, **options)
+        return replace(result, lower_bound=1.001 * result.cost)
+
+    monkeypatch.setattr(mip, "solve_mip", wrong)
+    assert not check_mip(State.start(three_nodes()), frozenset({0, 1, 2}), None, None).passed
+
+
+def test_a_storm_cut_to_size_keeps_a_fault_before_an_equally_heavy_one_below_it():
+    start = State.start(three_nodes(nodes=three_nodes().nodes[::-1]))
+    forest = offline_audit.heaviest_faults(start, frozenset({0, 1, 2}), 1)
+    assert [start.instance.ids[node] for node in forest.nodes] == ["sub"]

@@ -43,6 +43,7 @@ def test_the_optimum_and_the_bound_are_the_reference_values(case):
 @pytest.mark.parametrize("count", [1, 3])
 def test_the_mean_regret_is_the_excess_over_the_optimum(seed, count):
     instance = random_instance(seed, 5)
+    instance = replace(instance, nodes=[replace(node, priority=1 + seed) for node in instance.nodes])
     start = FleetState.start(instance, mixed_crews(instance)[:count])
     chances, scenarios = zip(*every_scenario(start.outage), strict=True)
     runs = play(Player(FleetGreedy(), start), list(enumerate(scenarios)), 0)

@@ -1,5 +1,7 @@
 """Gaps and checks, from figures made up so that the answer can be worked on paper."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -84,6 +86,8 @@ def test_the_largest_bound_and_cost_worked_by_hand():
     assert largest_bound(START) == 12 * 5 + 4 * 10
     assert largest_cost(START) == 16 * (3 + 1 + 2 + 2 + 4 + 3)
     assert largest_cost(FleetState.start(START.instance, [Crew("a"), Crew("b", None, 5)])) == 16 * (15 + 5)
+    vital = three_nodes(nodes=[replace(node, priority=3) for node in START.instance.nodes])
+    assert largest_cost(State.start(vital)) == 3 * largest_cost(START)
 
 
 @pytest.mark.parametrize(("share", "passes"), [(0.99, True), (1.01, False)])

@@ -1,7 +1,7 @@
 import pytest
 
 from trnrp.exact.evaluation import exact_cost
-from trnrp.experiment.cell import run_cell
+from trnrp.experiment.cell import CellResult, PolicyResult, run_cell
 from trnrp.experiment.folder import read_experiment
 from trnrp.experiment.grid import Cell, Protocol, grid
 from trnrp.experiment.rows import mean_gap, rows_of
@@ -46,3 +46,24 @@ def test_a_solve_that_does_not_fit_leaves_the_rest_of_the_cell():
 def test_a_folder_without_cells_is_refused(tmp_path):
     with pytest.raises(InputError, match="no finished cell"):
         read_experiment(tmp_path)
+
+
+def made_up(optimum, regret):
+    regrets = None if optimum is None else [regret] * 100
+    policies = {
+        "p": PolicyResult([50, 70] * 50, regrets, None),
+        "q": PolicyResult([45, 75] * 50, regrets, None),
+    }
+    return CellResult(CELL, 3, optimum, policies)
+
+
+def test_a_gap_is_a_share_of_the_optimum_with_room_for_a_mistake_that_was_not_seen():
+    assert mean_gap([made_up(50, 5)], "p").value == pytest.approx(10)
+    # The costs have a standard deviation of 20% of the optimum, and the Poisson limit for no event is 3.69.
+    assert mean_gap([made_up(50, 0)], "p").ci95 == pytest.approx((0, 3.6889 * 20 / 100), rel=1e-4)
+
+
+def test_a_mean_over_solved_and_unsolved_cells_has_students_interval():
+    low, high = mean_gap([made_up(50, 0), made_up(None, 0)], "q").ci95
+    assert low == pytest.approx(-high)
+    assert high > 0

@@ -208,3 +208,27 @@ def test_each_storm_has_its_own_seed_whatever_the_policies_beside_it():
 def test_a_number_of_scenarios_beside_exact_is_not_dropped_in_silence():
     with pytest.warns(Assumption, match="`scenarios` is not used"):
         evaluate(three_nodes(), ["greedy"], scenarios=5, exact=True)
+
+
+@EVERY_WAY
+def test_the_last_tenth_is_of_the_dark_customers_each_counted_once(way):
+    instance = chain([1000, 80, 20], {1: 50}).with_outage(["1"])
+    assert evaluate(instance, ["greedy"], **way).best.time_to_90_percent.value == 3
+
+
+def test_an_unseen_fault_weighs_by_its_chance_too():
+    def leaf(name, chance, customers):
+        return Node(
+            id=name, parent="root", x=0, y=0, fault_probability=chance, repair_time=1, customers=customers
+        )
+
+    root = Node(id="root", x=0, y=0, fault_probability=1, repair_time=0)
+    start = State.start(Instance([root, leaf("large", 1e-6, 50), leaf("likely", 1e-3, 2)], (0, 0)))
+    rare = play_rare_storms(
+        {"p": Player(Greedy(), start)}, [start.known_faults] * 2, 0, Deadline(), Deadline()
+    )
+    assert [run.cost for run in rare.runs["p"]] == [2, 50]
+
+
+def test_storms_that_the_user_gave_get_no_allowance_for_others():
+    assert evaluate(three_nodes(), ["greedy"], scenarios=[frozenset()] * 2).best.cost.ci95 == (32, 32)

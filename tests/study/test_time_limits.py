@@ -9,11 +9,13 @@ from trnrp.certification.certify import certify
 from trnrp.fleet.rules import Scout
 from trnrp.heuristics.baselines import Greedy
 from trnrp.instances.generator import generate
+from trnrp.model.scenario import sample_scenarios
 from trnrp.model.state import State
 from trnrp.runtime import limits
 from trnrp.runtime.errors import LimitError
-from trnrp.study import cutoff, parallel, sample
+from trnrp.study import cutoff, parallel, sample, storms
 from trnrp.study.evaluate import evaluate
+from trnrp.study.runs import Player
 
 INSTANCE = generate(12, 0.5, 1)
 
@@ -119,3 +121,24 @@ def test_a_sample_too_large_to_draw_in_time_is_cut_to_its_first_storms(clock, mo
     assert clock.now <= 1
     assert drawn.wanted == 10**6
     assert drawn.scenarios == sample.draw_sample(State.start(INSTANCE), 256, 0).scenarios
+
+
+def test_storms_after_a_batch_that_was_cut_short_are_dropped(clock, monkeypatch):
+    def cut_short(task, arguments, deadline):
+        batches = [task(*values) for values in arguments]
+        return enumerate([batches[0], batches[1][:-1], *batches[2:]])
+
+    workers = SimpleNamespace(count=1, available=lambda deadline: 1, map=cut_short)
+    monkeypatch.setattr(storms, "can_be_sent", lambda policy: True)
+    player = Player(thinker(clock, 0.05), State.start(INSTANCE))
+    scenarios = sample_scenarios(player.start, 30)
+    runs = storms.play_storms(player, scenarios, 0, workers, limits.Deadline(), limits.no_progress)
+    assert 2 < len(runs) < 20
+    assert [set(run.route) for run in runs] == scenarios[: len(runs)]
+
+
+def test_a_claim_that_there_was_no_time_to_test_gives_no_exact_cost(clock):
+    policy = thinker(clock, 0.01)
+    policy.markov = True
+    with pytest.raises(LimitError, match="passed the time limit"):
+        evaluate(generate(4, 0.5, 1), [policy], exact=True, time_limit=20)

@@ -82,17 +82,17 @@ def _over_storms(
     if isinstance(inner, Policy) and not is_built_in(inner):
         check_markov(inner, outage, time_limit=deadline.share(0.5))
 
-    def play_each(scenarios: Sequence[Scenario], seed: int) -> list[RunSummary]:
+    def play_each(scenarios: Sequence[Scenario]) -> list[RunSummary]:
         runs = play_storms(player, scenarios, seed, workers, deadline, progress)
         if len(runs) < len(scenarios):
             raise LimitError(f'evaluating "{name}" exactly passed the time limit. Sample instead.')
         return runs
 
     chances, scenarios = zip(*every_scenario(outage), strict=True)
-    runs = play_each(scenarios, seed)
-    if not is_built_in(inner):
+    runs = play_each(scenarios)
+    if not is_built_in(inner):  # in another place in the list, a storm has another seed
         repeats = math.ceil(_FEWEST_REPEATS / len(runs))
-        _check_same(name, runs[::-1] * repeats, play_each(scenarios[::-1] * repeats, seed + 1))
+        _check_same(name, runs[::-1] * repeats, play_each(scenarios[::-1] * repeats))
     weighted = list(zip(chances, runs, strict=True))
     return Expectation(
         *(math.fsum(chance * getattr(run, key) for chance, run in weighted) for key in Expectation._fields)
