@@ -54,7 +54,7 @@ PAN = """async (zoom) => {
 
 
 def play(instance, scenario, journal, entries, began):
-    """Two crews repair, and the rest inspect at random, so that the storm lasts."""
+    """So that the storm lasts, one crew repairs the smallest areas, and the rest inspect sound nodes."""
     dispatch = Dispatch.start(instance, journal, crews=CREWS, time=began, now=lambda: began)
     drill, chance = Drill(dispatch, scenario), np.random.default_rng(SEED)
     while dispatch.revision < entries:
@@ -63,8 +63,9 @@ def play(instance, scenario, journal, entries, began):
         taken = {*situation.sound, *situation.repaired, *(crew.stop for crew in situation.crews)}
         for number, crew in enumerate(situation.crews):
             if crew.task == "free":
-                faults = [area.top for area in situation.areas] if number < 2 else []
-                stops = [*faults, *(instance.ids[node] for node in chance.choice(snapshot.dark, 50))]
+                faults = [area.top for area in reversed(situation.areas)] if number == 0 else []
+                drawn = chance.choice(snapshot.dark, 50).tolist()
+                stops = [*faults, *(instance.ids[node] for node in drawn if node not in scenario)]
                 taken.add(stop := next(stop for stop in stops if stop not in taken))
                 dispatch.send(crew.name, stop)
         drill.play()

@@ -1,6 +1,7 @@
 """`trnrp serve`."""
 
 import argparse
+import gc
 import sys
 from contextlib import closing
 from typing import TYPE_CHECKING
@@ -63,13 +64,17 @@ def run(args: argparse.Namespace) -> int:
             say(f"Open {url}")
             say(f"{room.describe()} Whoever has that address can make entries. Ctrl-C stops the console.")
         sys.stdout.flush()
-        # A report waits this long for the planning thread each time that it needs the interpreter.
-        sys.setswitchinterval(0.0005)
+        _favour_quick_answers()
         try:
             server.server_of(app).run([listener])
         except KeyboardInterrupt:
             warn("Stopped." if args.demo else "Stopped. Every confirmed entry is in the journal.")
     return 0
+
+
+def _favour_quick_answers() -> None:
+    sys.setswitchinterval(0.0005)  # how long a report waits for the planner to give up the interpreter
+    gc.set_threshold(20_000, 20, 50)  # with numba loaded, a full collection stops all for a tenth of a second
 
 
 def _check_flags(args: argparse.Namespace) -> None:

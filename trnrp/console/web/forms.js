@@ -53,7 +53,9 @@ const forms = {
         return ["record", { crew: crew.name, fault: finding === "repaired", ...body }];
       },
     });
-    if (crew.stop) room.choose(room.map.place(crew.stop));
+    if (!crew.stop) return;
+    room.choose(room.map.place(crew.stop));
+    if (room.map.narrow) room.map.visit([...room.map.fed, ...crew.patrol.map((id) => room.map.place(id))]);
   },
 
   send(room, crew) {

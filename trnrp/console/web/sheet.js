@@ -45,6 +45,7 @@ const sheet = {
     byId("sheet").hidden = true;
     byId("sheet").replaceChildren();
     byId("room").classList.remove("asking");
+    this.room.map.leave();
     this.room.choose(-1);
     if (this.opener.isConnected) this.opener.focus();
     else focusRow([...byId("crews").children].find((card) => card.rowKey === this.row));

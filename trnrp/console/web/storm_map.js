@@ -33,6 +33,10 @@ class StormMap extends NetworkMap {
     if (network.schematic) byId("key").append(element("li", "Schematic, not to scale"));
   }
 
+  get narrow() {
+    return this.canvas.clientWidth < 500;
+  }
+
   resized() {
     this.covered = [...document.querySelectorAll(".find, .zoom, .key")].filter((part) => part.offsetWidth).map((part) => {
       const [across, down] = [part.offsetWidth / 2, part.offsetHeight / 2];
@@ -82,14 +86,14 @@ class StormMap extends NetworkMap {
     const notes = new Map(situation.areas.slice(0, MOST_NOTES).map((area) => [this.place(area.top), `${number(area.customers)} out`]));
     const shown = crews.filter((crew) => crew.task !== "off shift").map((crew) => this.crewOnMap(crew));
     const first = !this.scene;
-    this.show({ marks, notes, crews: shown, chosen: this.scene?.chosen ?? -1 });
-    if (first) this.fitOutage();
+    this.show({ marks, notes, crews: shown, chosen: this.scene?.chosen ?? -1, soundWhileDark: true });
+    if (first || (this.following && tops.some((top) => !this.inSight(this.place(top))))) this.fitOutage();
   }
 
   crewOnMap({ name, colour, at, stop, patrol, overdue, onSite, order }) {
     const places = (ids) => ids.map((id) => this.place(id));
     const crew = { name: crewName(name), colour, alert: overdue, place: this.place(at), working: onSite };
-    const narrow = this.canvas.clientWidth < 500;
+    const { narrow } = this;
     if (narrow) crew.badge = name;
     if (stop !== null && !onSite) {
       crew.stops = places(patrol?.length ? patrol : [stop]);
@@ -128,10 +132,26 @@ class StormMap extends NetworkMap {
   }
 
   frame(places, least = 0.25) {
-    this.fit(places, Math.min(70, this.canvas.clientHeight / 8, this.canvas.clientWidth / 10), least);
+    const { clientWidth, clientHeight } = this.canvas;
+    const card = byId("place");
+    const foot = card.offsetWidth === clientWidth ? card.offsetHeight : 0; // on a phone it covers the bottom
+    this.fit(places, Math.min(70, clientHeight / 8, clientWidth / 10) + foot / 3, least);
+    this.pan(0, -foot / 2);
   }
 
-  /** Until the user moves the map, it keeps this fit when its size changes. */
+  /** Closes in on these places, for a finger to pick among them, until `leave`. */
+  visit(places) {
+    this.left ??= { following: this.following, view: { ...this.view } };
+    this.frame(places);
+  }
+
+  leave() {
+    if (!this.left) return;
+    Object.assign(this.view, this.left.view);
+    [this.following, this.left] = [this.left.following, null];
+  }
+
+  /** Until the user moves the map, it keeps this fit when its size changes, and takes in new outages. */
   fitOutage() {
     const dark = this.network.order.filter((node) => this.dark[node]);
     const crews = this.scene.crews.map((crew) => crew.place);

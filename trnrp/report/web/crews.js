@@ -24,11 +24,28 @@ class CrewLayer {
         if (!(stops?.length > 1)) continue;
         Object.assign(pen, { strokeStyle: crew.colour, lineWidth: 9, globalAlpha: opacity });
         pen.beginPath();
-        for (const stop of stops) pen.lineTo(map.x[stop], map.y[stop]);
+        const line = stops.slice(1).flatMap((stop, at) => this.between(stops[at], stop));
+        for (const node of line) pen.lineTo(map.x[node], map.y[node]);
         pen.stroke();
       }
     }
     pen.globalAlpha = 1;
+  }
+
+  /** The nodes along the line from one to another, both included. */
+  between(from, to) {
+    const { parent } = this.map.network;
+    const [ups, seen] = [[[from], [to]], [new Set([from]), new Set([to])]];
+    for (let turn = 0; ups.some((up) => parent[up.at(-1)] >= 0); turn = 1 - turn) {
+      const above = parent[ups[turn].at(-1)];
+      if (above < 0) continue;
+      ups[turn].push(above);
+      seen[turn].add(above);
+      if (!seen[1 - turn].has(above)) continue;
+      const [first, second] = ups.map((up) => up.slice(0, up.indexOf(above) + 1));
+      return [...first, ...second.reverse()];
+    }
+    return [from, to]; // switching has parted them
   }
 
   drawTrips() {

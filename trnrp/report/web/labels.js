@@ -32,17 +32,16 @@ class Labels {
   }
 
   /** A node's name, on the side with the most room. One that has no room is left out. */
-  name(node, clear, note) {
+  name(node, text, clear, bold) {
     const { pen, map } = this;
-    const text = shortened(map.network.ids[node], 24) + (note ? ` · ${note}` : "");
-    pen.font = `${note ? "600 12px" : "11px"} ${map.font}`;
+    pen.font = `${bold ? "600 12px" : "11px"} ${map.font}`;
     const half = pen.measureText(text).width / 2;
     const sides = this.sidesOf(node);
     const ring = (gap) => sides.map(([across, down]) => [map.x[node] + across * (gap + half), map.y[node] + down * (gap + 5), half, 5]);
-    const box = this.best((note ? [clear + 4, clear + 10, clear + 20] : [clear]).flatMap(ring));
+    const box = this.best((bold ? [clear + 4, clear + 10, clear + 20] : [clear]).flatMap(ring));
     if (this.room(box) < 1) return;
     this.taken.push(box);
-    Object.assign(pen, { strokeStyle: "#fbfcfd", lineWidth: 3.5, fillStyle: note ? "#a34400" : map.network.colours.dark });
+    Object.assign(pen, { strokeStyle: "#fbfcfd", lineWidth: 3.5, fillStyle: bold ? "#a34400" : map.network.colours.dark });
     pen.strokeText(text, box[0], box[1]);
     pen.fillText(text, box[0], box[1]);
   }

@@ -13,6 +13,7 @@ const MOST_NAMES = 130; // with more nodes in sight, only faults are named
  *   ring    the place of a lone crew, which needs no name
  *   crews   as `CrewLayer` takes them
  *   notes   a Map from a node to words that follow its name
+ *   soundWhileDark  true to drop the mark of an inspection once the node has service
  *   chosen  a node to highlight, with all that it feeds
  */
 class NetworkMap extends Viewport {
@@ -86,10 +87,13 @@ class NetworkMap extends Viewport {
     const few = seen.length <= MOST_NAMES;
     for (const node of [...(few ? seen : faults), network.ids.length]) labels.keepClear(node, few ? radius : 6);
     this.badges = crews.drawBadges(labels);
-    const named = new Set([...(scene.chosen >= 0 ? [scene.chosen] : []), ...(few || scene.notes ? faults : [])]);
+    const noted = [...(scene.notes?.keys() ?? [])].filter((node) => this.inSight(node));
+    const named = new Set([...(scene.chosen >= 0 ? [scene.chosen] : []), ...noted, ...(few || scene.notes ? faults : [])]);
     for (const node of few ? seen : []) named.add(node);
     for (const node of named) {
-      if (!crews.named.has(node)) labels.name(node, Math.max(radius, 3) + (node === scene.ring ? 6 : 4), scene.notes?.get(node));
+      const [name, note] = [crews.named.has(node) ? "" : shortened(network.ids[node], 24), scene.notes?.get(node)];
+      const clear = Math.max(radius, 3) + (node === scene.ring ? 6 : 4);
+      if (name || note) labels.name(node, [name, note].filter(Boolean).join(" · "), clear, Boolean(note));
     }
   }
 
@@ -99,7 +103,7 @@ class NetworkMap extends Viewport {
     const { x, y, size: [right, bottom] } = this;
     Object.assign(pen, { strokeStyle: colour, lineWidth: width });
     pen.beginPath();
-    let [last, count] = [-1, 0];
+    let [last, drawn, count] = [-1, -1, 0];
     for (const node of order) {
       const above = parent[node];
       if (above < 0 || !test(node)) continue;
@@ -108,11 +112,16 @@ class NetworkMap extends Viewport {
       if (above !== last && count > 100) {
         pen.stroke();
         pen.beginPath();
-        count = 0;
+        [last, count] = [-1, 0];
+      }
+      const from = above === last ? drawn : above;
+      if (Math.abs(x[node] - x[from]) + Math.abs(y[node] - y[from]) < 1) {
+        if (above === last) last = node; // too short to see, so it joins the next
+        continue;
       }
       if (above !== last) pen.moveTo(x[above], y[above]);
       pen.lineTo(x[node], y[node]);
-      [last, count] = [node, count + 1];
+      [last, drawn, count] = [node, node, count + 1];
     }
     pen.stroke();
   }
@@ -161,7 +170,8 @@ class NetworkMap extends Viewport {
 
   drawNodes(pen, seen, radius) {
     const groups = Object.fromEntries(Object.keys(this.glyphs).map((status) => [status, []]));
-    for (const node of seen) groups[this.status[node]].push(node);
+    const outdated = (node) => this.scene.soundWhileDark && this.status[node] === "sound" && !this.dark[node];
+    for (const node of seen) groups[outdated(node) ? "served" : this.status[node]].push(node);
     groups.depot.push(this.network.ids.length);
     if (this.scene.ring >= 0) groups.crew.push(this.scene.ring);
     for (const [status, nodes] of Object.entries(groups)) {
@@ -169,6 +179,7 @@ class NetworkMap extends Viewport {
       if (plain && radius < 1.6) continue; // at this density the lines say it better
       const least = Math.min(5, 1.2 + 20 / Math.sqrt(nodes.length)) * (status === "sound" ? 0.6 : 1);
       const size = (plain ? radius : Math.max(radius, least)) * (status === "fault" ? (this.network.bold ?? 1) : 1);
+      if (status === "sound" && size < 1.5) continue;
       for (const node of nodes) this.glyphs[status].draw(pen, this.x[node], this.y[node], size);
     }
   }
