@@ -1,7 +1,9 @@
+import itertools
 import threading
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 
 from tests.console.support import serving, upload
+from trnrp.console import planning
 from trnrp.console.room import StormRoom
 from trnrp.fleet.rules import Scout
 
@@ -116,6 +118,19 @@ def test_planning_blocks_neither_a_report_nor_the_screen(dispatch, journal, cloc
         assert (screen["entries"], screen["advice"]) == (1, None)
         policy.released.set()
         assert client.get("/api/next").json()["revision"] == 1
+
+
+def test_a_stream_of_entries_cannot_put_off_the_restoration_times_for_ever(client, monkeypatch):
+    monkeypatch.setattr(planning, "_QUIET_SECONDS", 600)
+    monkeypatch.setattr(planning, "LONGEST_PUT_OFF", 0.2)
+    with ThreadPoolExecutor(1) as pool:
+        client.post("/api/record", json={"new_outage": ["634"]})
+        status = pool.submit(client.get, "/api/status")
+        for kind in itertools.cycle(("came_back", "new_outage")):
+            client.post("/api/record", json={kind: ["634"]}).raise_for_status()
+            if wait([status], 0.05).done:
+                break
+    assert status.result().json()["revision"] >= 1
 
 
 def test_a_policy_that_fails_is_shown_and_entries_go_on(dispatch, journal, clock):

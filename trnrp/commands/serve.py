@@ -2,8 +2,9 @@
 
 import argparse
 import gc
+import signal
 import sys
-from contextlib import closing
+from contextlib import closing, suppress
 from typing import TYPE_CHECKING
 
 from trnrp.commands import options
@@ -65,6 +66,8 @@ def run(args: argparse.Namespace) -> int:
             say(f"{room.describe()} Whoever has that address can make entries. Ctrl-C stops the console.")
         sys.stdout.flush()
         _favour_quick_answers()
+        with suppress(ValueError):  # outside the main thread
+            signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it cleans up too
         try:
             server.server_of(app).run([listener])
         except KeyboardInterrupt:

@@ -16,18 +16,17 @@ from trnrp.console.room import Storm, StormRoom
 from trnrp.dispatch.drill import Drill
 from trnrp.dispatch.session import Dispatch, Receipt, StaleError
 from trnrp.fleet.offline.solver import solve_fleet_offline
+from trnrp.fleet.rules import FleetGreedy
 from trnrp.instances.crews import load_crews
-from trnrp.model.crew import Crews
 from trnrp.model.fleet_simulator import simulate_fleet
 from trnrp.model.fleet_state import FleetState
 from trnrp.model.instance import Instance
 from trnrp.model.scenario import Scenario, sample_scenarios
-from trnrp.policies.for_crews import make_fleet_policy
 from trnrp.runtime.errors import InputError
 from trnrp.runtime.files import PathLike
 
 _AREAS, _LEAST_POLES, _MOST_POLES = 3, 40, 130  # dark at the start
-_HINDSIGHT_WORK = 2.0
+_HINDSIGHT_WORK = 3.0
 
 
 def demo_storm(seed: int) -> tuple[Instance, Scenario]:
@@ -43,46 +42,63 @@ def demo_storm(seed: int) -> tuple[Instance, Scenario]:
     return instance, sample_scenarios(FleetState.start(instance, 1).outage, 1, seed)[0]
 
 
-def rivals(instance: Instance, crews: Crews, scenario: Scenario) -> dict[str, Any]:
-    """The cost of the same storm under the planner and under greedy, and with every fault known."""
-    start = FleetState.start(instance, crews)
-    costs = {
-        name: simulate_fleet(make_fleet_policy(name, start), start, scenario).cost
-        for name in ("planner", "greedy")
-    }
-    hindsight = solve_fleet_offline(instance, crews, scenario, work=_HINDSIGHT_WORK)
-    return costs | {"hindsight": hindsight.cost, "hindsight_proven": hindsight.proven}
-
-
 class _Game:
-    """One storm, on a clock that moves only when the user says so."""
+    """One storm, on a clock that moves only when the player says so."""
 
     def __init__(self, journal: Path, crews: int | PathLike, seed: int) -> None:
         self.seed, self.elapsed = seed, 0.0
         self.instance, self.scenario = demo_storm(seed)
         self.crews = load_crews(crews, self.instance)
         self.rivals: dict[str, Any] | None = None
-        self.scoring = threading.Thread(target=self._score, name="scoring", daemon=True)
+        self.abandoned = False
         self._began = datetime.now().replace(hour=14, minute=0, second=0, microsecond=0).astimezone()
         self.dispatch = Dispatch.start(
             self.instance, journal, crews=self.crews, time=self._began, now=self._now
         )
-        self.drill = Drill(self.dispatch, self.scenario)
+        self._drill = Drill(self.dispatch, self.scenario)
+
+    @property
+    def over(self) -> bool:
+        return not len(self.dispatch.snapshot().dark)
+
+    def advance(self) -> list[str]:
+        """Run the clock to the next instant at which a crew reports, and return the reports in words."""
+        due = self._drill.next_time()
+        if due is None:
+            raise InputError("no crew is on its way or at work, so no report is coming. Send a crew first.")
+        reports, self.elapsed = self._drill.reports(), due
+        return [getattr(self.dispatch, action)(**arguments).entry for action, arguments in reports]
+
+    def score(self, twin: "_Game") -> None:
+        """The planner's cost is that of a twin of this game in which all the advice is followed."""
+        try:
+            while not (twin.over or self.abandoned):
+                for order in twin.dispatch.next().orders:
+                    end = order.patrol.end if order.patrol else None
+                    twin.dispatch.send(order.crew, order.stop, patrol_to=end, time=twin.elapsed)
+                twin.advance()
+            if not self.abandoned:
+                self.rivals = {
+                    "planner": twin.dispatch.snapshot().situation().cost_so_far,
+                    **self._yardsticks(),
+                }
+        except Exception as error:
+            if not self.abandoned:  # or its folder is gone
+                logging.getLogger(__name__).exception("Scoring failed.")
+                self.rivals = {"problem": str(error)}
+
+    def _yardsticks(self) -> dict[str, Any]:
+        greedy = simulate_fleet(FleetGreedy(), FleetState.start(self.instance, self.crews), self.scenario)
+        hindsight = solve_fleet_offline(self.instance, self.crews, self.scenario, work=_HINDSIGHT_WORK)
+        return {"greedy": greedy.cost, "hindsight": hindsight.cost, "hindsight_proven": hindsight.proven}
 
     def _now(self) -> datetime:
         return self._began + timedelta(microseconds=math.ceil(60e6 * self.elapsed))
 
-    def _score(self) -> None:
-        try:
-            self.rivals = rivals(self.instance, self.crews, self.scenario)
-        except Exception as error:
-            logging.getLogger(__name__).exception("Scoring failed.")
-            self.rivals = {"problem": str(error)}
-
 
 class DemoRoom(StormRoom):
     def __init__(self, crews: int | PathLike, seed: int) -> None:
-        self._folder = tempfile.TemporaryDirectory(prefix="trnrp-demo-")
+        self._folder = tempfile.TemporaryDirectory(prefix="trnrp-demo-", ignore_cleanup_errors=True)
         self._crews, self._games = crews, 0
         self._game = self._new_game(seed)
         self._turn = threading.Lock()
@@ -101,25 +117,21 @@ class DemoRoom(StormRoom):
             return super().act(action, {**arguments, "time": game.elapsed})
 
     def advance(self, revision: int | None) -> list[str]:
-        """Run the clock to the next instant at which a crew reports, and return the reports in words."""
         with self._turn:
             game = self._game
             if revision not in (None, game.dispatch.revision):
                 raise StaleError("the storm has moved on since this screen was drawn.")
-            due = game.drill.next_time()
-            if due is None:
-                raise InputError(
-                    "no crew is on its way or at work, so no report is coming. Send a crew first."
-                )
-            reports, game.elapsed = game.drill.reports(), due
-            told = [StormRoom.act(self, action, arguments).entry for action, arguments in reports]
-            if game.scoring.ident is None:
-                game.scoring.start()
+            first = game.elapsed == 0
+            told = game.advance()
+            self.begun().planner.refresh()
+            if first:  # it is ready long before the player is
+                twin = self._new_game(game.seed)
+                threading.Thread(target=game.score, args=(twin,), name="scoring", daemon=True).start()
             return told
 
     def restart(self, same_storm: bool) -> int:
         with self._turn:
-            ended = self.begun()
+            ended, self._game.abandoned = self.begun(), True
             self._game = self._new_game(self._game.seed + (not same_storm))
             self._storm = Storm.of(self._game.dispatch)
             ended.planner.close()
@@ -128,7 +140,7 @@ class DemoRoom(StormRoom):
     def game(self) -> dict[str, Any]:
         """The faults and the rivals' costs stay here until the storm is over."""
         game = self._game
-        if len(game.dispatch.snapshot().dark):
+        if not game.over:
             return {
                 "stage": f"playing at {game.elapsed}",
                 "seed": game.seed,
@@ -141,6 +153,7 @@ class DemoRoom(StormRoom):
         return "This is a demo, and its journal is not kept."
 
     def close(self) -> None:
+        self._game.abandoned = True
         super().close()
         self._folder.cleanup()
 

@@ -1,6 +1,7 @@
 """Orders and restoration times, worked out on a thread of their own so that no report waits for them."""
 
 import logging
+import math
 import threading
 import time
 from collections.abc import Callable
@@ -11,7 +12,8 @@ from trnrp.dispatch.session import Dispatch, Status
 from trnrp.runtime.errors import InputError
 
 FRESH_SECONDS = 60.0  # crews move on even when nothing is reported
-FORECAST_SECONDS = 3.0
+FORECAST_SECONDS, _HURRIED_SECONDS = 3.0, 1.0
+LONGEST_PUT_OFF = 30.0  # seconds for which a stream of entries may keep a forecast from finishing
 _QUIET_SECONDS = 0.3  # entries come in bursts, and only the last needs a forecast
 
 
@@ -36,6 +38,7 @@ class BackgroundPlanner:
         self._dispatch = dispatch
         self._changed = threading.Condition()
         self._round, self._revision, self._asked_at = 0, -1, 0.0
+        self._forecast_due = math.inf
         self._closed = False
         self._thread = threading.Thread(target=self._work, name="planning", daemon=True)
         self._thread.start()
@@ -94,10 +97,15 @@ class BackgroundPlanner:
 
         snapshot = self._dispatch.snapshot()
         self._publish(replace(self.plans, advice=snapshot.advice(progress=give_way), problem=None))
-        with self._changed:
-            if self._changed.wait_for(overtaken, _QUIET_SECONDS):
-                raise _Overtaken
-        status = snapshot.status(time_limit=FORECAST_SECONDS, progress=give_way)
+        self._forecast_due = min(self._forecast_due, time.monotonic() + LONGEST_PUT_OFF)
+        if time.monotonic() >= self._forecast_due:
+            status = snapshot.status(time_limit=_HURRIED_SECONDS)
+        else:
+            with self._changed:
+                if self._changed.wait_for(overtaken, _QUIET_SECONDS):
+                    raise _Overtaken
+            status = snapshot.status(time_limit=FORECAST_SECONDS, progress=give_way)
+        self._forecast_due = math.inf
         self._publish(replace(self.plans, status=status, finished_round=number))
 
     def _publish(self, plans: Plans) -> None:

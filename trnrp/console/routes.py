@@ -1,5 +1,6 @@
 """The routes under /api. Each hands a request to the engine, and its result back as JSON."""
 
+import asyncio
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Response
@@ -12,6 +13,8 @@ from trnrp.console.uploads import saved
 from trnrp.dispatch.advice import Advice
 from trnrp.dispatch.exports import as_json, geojson, log_csv, times_csv
 from trnrp.dispatch.meters import read_meters
+from trnrp.dispatch.snapshot import Snapshot
+from trnrp.dispatch.status import Status
 from trnrp.instances.assumptions import collecting_assumptions
 from trnrp.runtime.errors import InputError
 
@@ -28,24 +31,19 @@ _ENTRIES: dict[str, tuple[type[bodies.Action], str]] = {  # by the method of `Di
 
 
 def reading_routes(room: StormRoom) -> APIRouter:
+    """Those that wait for planning do so on asyncio's threads, and leave FastAPI's free for entries."""
     router = APIRouter(tags=["reading"])
 
-    def advice() -> Advice:
-        storm = room.begun()
-        revision = storm.dispatch.revision
-        plans = storm.planner.wait(lambda plans: bool(plans.advice and plans.advice.revision >= revision))
-        assert plans.advice is not None
-        return plans.advice
-
     @router.get("/status")
-    def status() -> Response:
+    async def status() -> Response:
         """As `dispatch status --json`. It waits for restoration times that take in every entry."""
-        return JsonResponse(as_json(room.begun().planner.wait().status))
+        return JsonResponse(as_json(await asyncio.to_thread(_status, room)))
 
     @router.get("/next")
-    def next_orders() -> Response:
+    async def next_orders() -> Response:
         """As `dispatch next --json`. It waits for orders that take in every entry."""
-        orders, now = advice(), room.begun().dispatch.snapshot().situation()
+        snapshot, orders = await asyncio.to_thread(_advice, room)
+        now = snapshot.situation()
         return JsonResponse(
             as_json({"time": now.time, "as_of": now.as_of, "crews": now.crews}) | as_json(orders)
         )
@@ -73,15 +71,13 @@ def reading_routes(room: StormRoom) -> APIRouter:
         return _download(log_csv(room.begun().dispatch.snapshot().log()), "text/csv")
 
     @router.get("/export/restoration-times.csv", response_class=Response)
-    def export_restoration_times() -> Response:
-        status = room.begun().planner.wait().status
-        assert status is not None
-        return _download(times_csv(status), "text/csv")
+    async def export_restoration_times() -> Response:
+        return _download(times_csv(await asyncio.to_thread(_status, room)), "text/csv")
 
     @router.get("/export/map.geojson", response_class=Response)
-    def export_map() -> Response:
-        orders = advice()
-        return _download(geojson(room.begun().dispatch.snapshot(), orders), "application/geo+json")
+    async def export_map() -> Response:
+        text = await asyncio.to_thread(lambda: geojson(*_advice(room)))
+        return _download(text, "application/geo+json")
 
     return router
 
@@ -127,6 +123,20 @@ def demo_routes(room: DemoRoom) -> APIRouter:
         return JsonResponse({"seed": room.restart(body.same_storm)})
 
     return router
+
+
+def _status(room: StormRoom) -> Status:
+    status = room.begun().planner.wait().status
+    assert status is not None
+    return status
+
+
+def _advice(room: StormRoom) -> tuple[Snapshot, Advice]:
+    storm = room.begun()
+    revision = storm.dispatch.revision
+    advice = storm.planner.wait(lambda plans: bool(plans.advice and plans.advice.revision >= revision)).advice
+    assert advice is not None
+    return storm.dispatch.snapshot(), advice
 
 
 def _endpoint(room: StormRoom, action: str, body_type: type[bodies.Action]) -> Any:

@@ -38,6 +38,7 @@ def screen(room: StormRoom, entries: int, shown: str | None) -> dict[str, Any]:
             "revision": status.revision,
             "as_of_text": status.as_of_text,
             "scenarios": status.scenarios,
+            "notes": [note for note in status.notes if not (plans.advice and note in plans.advice.notes)],
             "areas": [as_json(area) for area in status.areas],
         },
         "problem": plans.problem,

@@ -79,12 +79,13 @@ const room = {
       ...(crew.task === "free" && {
         order: situation.areas.length ? orders.get(crew.name) : undefined,
         planning: !this.ordersAreNew && !problem,
+        starting: !advice,
         unadvised: Boolean(problem),
         allBack: !situation.areas.length,
       }),
     }));
     showRows(byId("crews"), this.crews, (crew) => crew.name, (crew) => crewCard(this, crew));
-    const alerts = [...new Set([problem && `There is no advice: ${problem}`, ...situation.warnings, ...situation.notes])].filter(Boolean);
+    const alerts = [...new Set([problem && `There is no advice: ${problem}`, ...situation.warnings, ...situation.notes, ...(advice?.notes ?? [])])].filter(Boolean);
     showRows(byId("alerts"), alerts, (alert) => alert, (alert) => element("p", alert, "warning"));
     byId("crew-count").textContent = number(this.crews.filter((crew) => crew.task !== "off shift").length);
     const count = this.orders.length;

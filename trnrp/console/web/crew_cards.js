@@ -9,6 +9,8 @@ const TASKS = {
   "off shift": "Off shift",
 };
 
+const STARTING = "Working out the first orders. After a new installation this can take a minute or two.";
+
 function orderBody(order) {
   return { crew: order.crew, to: order.stop, ...(order.patrol && { patrol_to: order.patrol.end }) };
 }
@@ -51,7 +53,7 @@ function adviceFor(room, crew) {
   if (crew.allBack) return [];
   const other = button(order ? "Other" : "Send to…", () => forms.send(room, crew));
   if (!order) {
-    const words = planning ? "Working out its order…" : crew.unadvised ? "There is no advice." : "Advised to stand by until the next report.";
+    const words = planning ? (crew.starting ? STARTING : "Working out its order…") : crew.unadvised ? "There is no advice." : "Advised to stand by until the next report.";
     return [box("div", "order", element("p", words, "doing"), box("div", "actions", other))];
   }
   const send = button("Send", () => room.enter("send", orderBody(order)), "primary main");

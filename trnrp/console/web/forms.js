@@ -61,7 +61,7 @@ const forms = {
   send(room, crew) {
     const { time, cost } = room.network.units;
     const others = (crew.order?.runners_up ?? []).map((other) => {
-      const extra = other.extra_cost > 0 ? `about ${number(other.extra_cost)} ${cost ?? "in cost"} more` : "about as good";
+      const extra = other.extra_cost > 0 ? `about ${number(Number(other.extra_cost.toPrecision(2)))} ${cost ?? "in cost"} more` : "about as good";
       const small = [`${duration(other.travel_time, time)} away`, other.extra_cost !== null && extra].filter(Boolean).join(" · ");
       return [other.stop, `${other.known_fault ? "Repair" : "Inspect"} ${other.stop}`, small];
     });
@@ -75,6 +75,7 @@ const forms = {
         patrol_to: fields.place(room, FIELD_NAMES.patrol_to, "", "Only for a patrol: it inspects the line from the first place to this one."),
         time: fields.time(room),
       },
+      subject: ({ other, to }) => other || to,
       shown: ({ other }) => ({ other: others.length > 0, to: !other, patrol_to: !other, time: !room.screen.demo }),
       request: ({ other, ...body }) => (other || body.to ? ["send", { crew: crew.name, ...body, to: other || body.to }] : "Say where to."),
     });
@@ -101,18 +102,19 @@ const forms = {
   },
 
   join(room, crew) {
+    const name = fields.text("Name", crew?.name);
     sheet.open(room, {
       title: crew ? `${crewName(crew.name)} is back on shift` : "Add a crew",
       confirm: "Confirm",
       fields: {
-        crew: fields.text("Name", crew?.name),
+        crew: name,
         at: fields.place(room, "Starts from", "", "Leave empty for the depot."),
         ready_in: fields.text(FIELD_NAMES.ready_in, "", "ready now", "Such as 20min or 1:30."),
         time: fields.time(room),
       },
+      first: name,
       request: (body) => (body.crew ? ["join", body] : "Give the crew a name."),
     });
-    if (!crew) sheet.form.fields.crew.input.focus();
   },
 
   outage(room, initial = {}) {
@@ -163,16 +165,24 @@ const forms = {
       if (Array.isArray(value)) return fields.places(room, label, value);
       return DURATIONS.includes(name) || name === "crew" ? fields.text(label, value) : fields.place(room, label, value);
     };
-    const own = Object.fromEntries(Object.entries(entry.fields).map(([name, value]) => [name, fieldFor(name, value)]));
+    const stopless = entry.kind === "report" && entry.fields.at === null;
+    const offered = Object.entries(entry.fields).filter(([name]) => !(stopless && ["at", "fault", "crew", "patrol_from"].includes(name)));
+    const own = Object.fromEntries(offered.map(([name, value]) => [name, fieldFor(name, value)]));
     const before = Object.fromEntries(Object.entries(own).map(([name, field]) => [name, JSON.stringify(field.value)]));
+    const unused = Object.keys(own).filter((name) => own[name].value === undefined && !(name === "still_dark" && entry.fields.fault));
+    const used = Object.fromEntries(Object.entries(own).filter(([name]) => !unused.includes(name)));
     const time = fields.text("Time", "", entry.time_text, "Leave empty to keep it.");
     sheet.open(room, {
       title: `Correct entry ${entry.number}`,
       about: `${entry.time_text}: ${entry.text}`,
       confirm: "Confirm",
-      fields: { strike: fields.check("Strike it: this never happened", false), time, ...own },
-      shown: ({ strike }) => Object.fromEntries([...Object.keys(own), "time"].map((name) => [name, !strike])),
-      request({ strike, time, ...values }) {
+      fields: { strike: fields.check("Strike it: this never happened", false), time, ...used, more: fields.check("Show the fields that were left empty", false), ...own },
+      first: time,
+      shown({ strike, more }) {
+        const applies = (name) => !strike && (more || name in used);
+        return { time: !strike, more: !strike && unused.length > 0, ...Object.fromEntries(Object.keys(own).map((name) => [name, applies(name)])) };
+      },
+      request({ strike, time, more, ...values }) {
         if (strike) return ["correct", { number: entry.number, strike }];
         const changed = Object.keys(own).filter((name) => JSON.stringify(values[name]) !== before[name]);
         const changes = Object.fromEntries(changed.map((name) => [name, values[name] ?? (Array.isArray(entry.fields[name]) ? [] : null)]));

@@ -45,9 +45,9 @@ function showAreas(room) {
   Object.assign(byId("area-table"), { hidden: !areas.length, className: old ? "old" : "" });
   byId("area-weight").textContent = room.network.weight;
   byId("area-count").textContent = number(situation.areas.length);
-  const basis = forecast && `${forecast.as_of_text ? `As of ${forecast.as_of_text}, from` : "From"} ${counted(forecast.scenarios, "simulated storms")}.`;
+  const basis = forecast?.scenarios && `${forecast.as_of_text ? `As of ${forecast.as_of_text}, from` : "From"} ${counted(forecast.scenarios, "simulated storms")}.`;
   const more = situation.areas.length > areas.length ? ` The export has all ${number(situation.areas.length)} areas.` : "";
-  const words = problem ? "There are no restoration times." : old ? "Working out new restoration times…" : basis;
+  const words = problem ? "There are no restoration times." : old ? "Working out new restoration times…" : [basis, ...forecast.notes].filter(Boolean).join(" ");
   byId("as-of").textContent = areas.length ? words + more : "Everyone has service.";
 }
 

@@ -2,7 +2,8 @@
 
 /**
  * A form is {title, confirm, fields, request}. `request` takes the fields' values, and returns [action, body],
- * or a sentence that says what is still missing. `shown`, if given, says from the values which fields apply.
+ * or a sentence that says what is still missing. It may also have `about`, a line of text; `first`, the field to
+ * begin in; and `shown` and `subject`, which say from the values which fields apply and which place to highlight.
  */
 const sheet = {
   form: null,
@@ -29,13 +30,15 @@ const sheet = {
     byId("sheet").replaceChildren(whole);
     byId("sheet").hidden = false;
     byId("room").classList.add("asking");
+    byId("toasts").querySelector(".done")?.remove();
     this.target = null;
     this.changed(0);
     const places = Object.values(form.fields).filter((field) => field.take && !field.root.hidden);
     this.aim(places.find((field) => !field.value) ?? places[0]);
     const incomplete = typeof form.request(this.values()) === "string";
     const typing = incomplete && matchMedia("(pointer: fine)").matches; // a phone's keyboard would cover the map
-    (typing ? (this.target?.input ?? body.querySelector("input")) : this.confirm).focus();
+    const first = form.first ?? this.target;
+    (typing ? (first?.input ?? body.querySelector("input")) : this.confirm).focus();
     showPlace(room);
   },
 
@@ -80,7 +83,9 @@ const sheet = {
   changed(delay = 250) {
     clearTimeout(this.timer);
     Object.assign(this, { previewed: null, requestId: newRequestId(), unconfirmed: false });
-    this.values();
+    const values = this.values();
+    const node = this.room.map.numbers.get(this.form.subject?.(values));
+    if (node >= 0) this.room.map.choose(node);
     this.outcome.classList.add("old");
     this.timer = setTimeout(() => this.preview(), delay);
   },

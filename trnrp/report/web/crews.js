@@ -95,6 +95,7 @@ class CrewLayer {
       const style = { fill: "#fff", ink: crew.colour, edge: crew.colour, hollow: 10 };
       badges.push({ crew, box: labels.pill(words, [map.x[stop], map.y[stop]], style) });
     }
+    labels.paintPills();
     return badges;
   }
 }

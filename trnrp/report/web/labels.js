@@ -8,7 +8,7 @@ function shortened(text, most) {
 
 class Labels {
   constructor(map, pen) {
-    Object.assign(this, { map, pen, taken: [...map.covered] });
+    Object.assign(this, { map, pen, taken: [...map.covered], pills: [] });
     Object.assign(pen, { textAlign: "center", textBaseline: "middle" });
   }
 
@@ -72,13 +72,21 @@ class Labels {
     pen.moveTo(x + skipped * (end[0] - x), y + skipped * (end[1] - y));
     pen.lineTo(...end);
     pen.stroke();
-    pen.beginPath();
-    pen.roundRect(box[0] - half, box[1] - 10, 2 * half, 20, 10);
-    Object.assign(pen, { fillStyle: fill, strokeStyle: edge, lineWidth: 1.5 });
-    pen.fill();
-    pen.stroke();
-    pen.fillStyle = ink;
-    pen.fillText(text, box[0], box[1] + 0.5);
+    this.pills.push({ text, box, fill, ink, edge });
     return box;
+  }
+
+  /** After all have been placed, so that no pointer crosses a pill. */
+  paintPills() {
+    const { pen } = this;
+    for (const { text, box: [x, y, half], fill, ink, edge } of this.pills) {
+      pen.beginPath();
+      pen.roundRect(x - half, y - 10, 2 * half, 20, 10);
+      Object.assign(pen, { fillStyle: fill, strokeStyle: edge, lineWidth: 1.5 });
+      pen.fill();
+      pen.stroke();
+      pen.fillStyle = ink;
+      pen.fillText(text, x, y + 0.5);
+    }
   }
 }
