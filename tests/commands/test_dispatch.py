@@ -1,15 +1,22 @@
+import csv
 import io
+import json
+import re
+import shutil
 from dataclasses import replace
 
 import pytest
 
-from tests.dispatch.support import Field, feeder
+from tests.dispatch.support import Field, feeder, street
+from tests.support import DATA
+from trnrp.dispatch.snapshot import Snapshot
 from trnrp.exact.solver import stop_costs
 from trnrp.instances.examples import ieee13
 from trnrp.instances.file import save_instance
 from trnrp.model.scenario import sample_scenarios
 from trnrp.model.simulator import simulate
 from trnrp.model.state import State
+from trnrp.model.travel import GreatCircle
 from trnrp.policies.named import make_policy
 
 
@@ -100,3 +107,179 @@ def test_the_prompt_does_it_all_and_outlives_mistakes(dispatch, monkeypatch):
     assert (outcome.status, outcome.err.count("error:")) == (0, 4)
     assert "Undone: Repaired c." in outcome.out
     assert "40 customers dark, in 2 areas." in outcome.out
+
+
+def test_meters_in_a_file_point_to_the_transformer(dispatch, tmp_path):
+    save_instance(street(), "street.json")
+    (tmp_path / "out.csv").write_text("meter,status\nH1,out\nh2,out\nh3,out\nh4,out\nfuse,on\n")
+    (tmp_path / "none.txt").write_text("")
+    dispatch("start", "street.json")
+    outcome = dispatch("record", "--at", "FUSE", "--meters", "out.csv")
+    assert ("declares 5 customers restored" in outcome.out, "Next stop: xfmr" in outcome.out) == (True, True)
+    assert dispatch("record", "--at", "xfmr", "--meters", "none.txt", "--json").json["next_stop"] is None
+
+
+def test_a_night_with_two_crews_by_the_clock(dispatch, tmp_path):
+    (tmp_path / "crews.csv").write_text("crew,start\nNorth,\nSouth,c\n")
+    started = dispatch(
+        "start",
+        "feeder.json",
+        "--crews",
+        "crews.csv",
+        "--time",
+        "2026-01-05T23:50+01:00",
+        "--policy",
+        "scout",
+    )
+    assert ("no switching orders or clearances" in started.out, "Crew North: Repair sub." in started.out) == (
+        True,
+        True,
+    )
+    assert dispatch("send", "--all", "--time", "23:52", "--json").json["orders"] == []
+    dispatch("arrive", "--crew", "north", "--estimate", "1:10", "--time", "23:55")
+    dispatch("recall", "--crew", "South", "--time", "23:56")
+    dispatch("off", "--crew", "South", "--time", "23:57")
+    status = dispatch(
+        "status", "--time", "00:05", "--scenarios", 20, "--csv", "times.csv", "--report", "page.html"
+    )
+    assert "As of 00:05 on Tue 6 Jan" in status.out
+    assert re.search(r"sub +7 +70 +by 01:[12][05]", status.out)
+    answer = dispatch("record", "--at", "sub", "--still-dark", "a", "--time", "00:40", "--json").json
+    assert (answer["time"], answer["cost_so_far"], answer["as_of"]) == (50, 3500, "2026-01-06T00:40:00+01:00")
+    assert [(order["crew"], order["stop"]) for order in answer["orders"]] == [("North", "a")]
+    assert (
+        dispatch("switch", "--node", "a1", "--fed-from", "supply", "--time", "00:45", "--json").json[
+            "customers_dark"
+        ]
+        == 10
+    )
+    dispatch("join", "--crew", "South", "--at", "b", "--ready-in", "5", "--time", "00:45")
+    assert dispatch("correct", 6, "--time", "00:30", "--json").json["cost_so_far"] == 40 * 70 + 15 * 30
+    entries = dispatch("log", "--json", "--csv", "log.csv").json["entries"]
+    assert [entry["kind"] for entry in entries] == [
+        "send",
+        "send",
+        "arrive",
+        "recall",
+        "off",
+        "report",
+        "switch",
+        "join",
+        "report",
+    ]
+    with open("log.csv", encoding="utf-8") as log, open("times.csv") as times:
+        assert [row["status"] for row in csv.DictReader(log)][5:7] == ["corrected", "standing"]
+        assert [(row["top"], row["p90_at"][:13]) for row in csv.DictReader(times)] == [
+            ("sub", "2026-01-06T01")
+        ]
+
+
+def test_a_version_2_journal_opens_whole_and_can_be_continued(dispatch):
+    shutil.copy(DATA / "formats" / "v2" / "journal.jsonl", "storm.jsonl")
+    log = dispatch("log", "--json").json["entries"]
+    assert {entry["kind"] for entry in log} == {
+        "report",
+        "send",
+        "arrive",
+        "recall",
+        "off",
+        "join",
+        "switch",
+        "strike",
+    }
+    assert {entry["status"] for entry in log} == {"standing", "undone", "corrected", "struck"}
+    status = dispatch("status", "--time", "03:30", "--scenarios", 20, "--json").json
+    assert (status["time"], status["customers_dark"], status["cost_so_far"]) == (
+        180,
+        10,
+        30 * 70 + 45 * 50 + 15 * 40 + 20 * 30 + 70 * 10,
+    )
+    assert [(crew["name"], crew["task"]) for crew in status["crews"]] == [
+        ("North", "repairing"),
+        ("South", "off shift"),
+        ("East", "free"),
+    ]
+    assert dispatch("record", "--at", "a", "--time", "03:40", "--json").json["customers_dark"] == 0
+
+
+def test_a_version_1_journal_can_take_on_a_crew(dispatch):
+    shutil.copy(DATA / "formats" / "v1" / "journal.jsonl", "storm.jsonl")
+    answer = dispatch("join", "--crew", "2", "--json").json
+    assert (answer["time"], answer["cost_so_far"], answer["policy"], len(answer["crews"])) == (
+        12,
+        108,
+        "planner",
+        2,
+    )
+
+
+def test_the_map_is_geojson_where_coordinates_are_degrees_and_tables_keep_text_as_text(dispatch, tmp_path):
+    dispatch("start", "feeder.json")
+    assert "longitudes" in dispatch("next", "--geojson", "map.json").err
+    (tmp_path / "storm.jsonl").unlink()
+    save_instance(replace(feeder("a"), travel=GreatCircle()), "globe.json")
+    dispatch("start", "globe.json", "--policy", "greedy")
+    dispatch("join", "--crew", "=1+1", "--at", "c")
+    dispatch("status", "--geojson", "map.json", "--scenarios", 20)
+    features = json.loads((tmp_path / "map.json").read_text())["features"]
+    assert [(each["properties"]["kind"], each["geometry"]["coordinates"]) for each in features] == [
+        ("area", [[[2, 0], [3, 0]], [[3, 0], [4, 0]]]),
+        ("fault", [2, 0]),
+        ("crew", [0, 0]),
+        ("crew", [7, 0]),
+        ("order", [2, 0]),
+    ]
+    dispatch("log", "--csv", "log.csv")
+    assert ",'=1+1," in (tmp_path / "log.csv").read_text()
+
+
+@pytest.mark.parametrize(
+    ("words", "reason"),
+    [
+        ("send --all --to a", "Leave out --to"),
+        ("send --all --crew 1", "Leave out --crew"),
+        ("send --crew 1 --patrol-to a", "Name it with --to"),
+        ("send", "name the crew"),
+        ("record --new-outage a --crew 1", "describe a stop"),
+        ("record --at a --crew 1 --time 5 --elapsed 5", "Give one"),
+        ("correct 1 --fault --no-fault", "contradict"),
+        ("correct 1 --strike --time 3", "not both"),
+        ("correct 1 --estimate 3", "has no estimate"),
+        ("log --csv storm.jsonl", "is an input"),
+        ("log --policy nn", "--policy is not used"),
+        ("undo --dry-run --policy nn", "--policy is not used"),
+    ],
+)
+def test_no_flag_is_ignored_without_a_word(dispatch, tmp_path, words, reason):
+    dispatch("start", "feeder.json", "--crews", 2, "--policy", "greedy")
+    dispatch("send", "--crew", 2, "--to", "c")
+    before = (tmp_path / "storm.jsonl").read_bytes()
+    assert reason in dispatch(*words.split()).err
+    assert (tmp_path / "storm.jsonl").read_bytes() == before
+
+
+def test_ctrl_c_after_a_save_says_that_it_was_saved(dispatch, monkeypatch):
+    def interrupted(*arguments, **keywords):
+        raise KeyboardInterrupt
+
+    dispatch("start", "feeder.json", "--policy", "greedy")
+    monkeypatch.setattr(Snapshot, "advice", interrupted)
+    outcome = dispatch("record", "--at", "sub", "--json")
+    assert (outcome.status, "is saved: Repaired sub." in outcome.err) == (130, True)
+
+
+def test_in_a_terminal_the_prompt_asks_before_it_declares_customers_restored(dispatch, monkeypatch):
+    class Terminal(io.StringIO):
+        def isatty(self):
+            return True
+
+    dispatch("start", "feeder.json", "--policy", "greedy", "--crews", 2)
+    lines = ["send 1", "send 2 c", "record sub", "n", "record sub --still-dark c", "y", "log"]
+    monkeypatch.setattr("sys.stdin", Terminal("\n".join(lines)))
+    said = dispatch().out
+    assert "That declares 70 customers restored.\nRecord it? [y/N] Nothing was recorded." in said
+    assert [entry["kind"] for entry in dispatch("log", "--json").json["entries"]] == [
+        "send",
+        "send",
+        "report",
+    ]

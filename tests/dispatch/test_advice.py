@@ -13,6 +13,7 @@ from trnrp.dispatch.session import Dispatch
 from trnrp.exact.solver import solve
 from trnrp.exact.storage import save_optimal_policy
 from trnrp.instances.generator import generate
+from trnrp.model.instance import Instance, Node
 from trnrp.model.policy import Policy
 from trnrp.model.scenario import sample_scenarios
 from trnrp.model.simulator import simulate
@@ -143,3 +144,31 @@ def test_a_journal_never_runs_the_code_that_it_names(admits_to_being_code, tmp_p
     advice = Dispatch.open(path).next()
     assert (ran.exists(), advice.policy, "--policy" in advice.notes[0]) == (False, "planner", True)
     assert Dispatch.open(path, f"{code}:Mine").next().policy.endswith("Mine")
+
+
+def test_a_false_claim_to_be_markov_is_not_believed(tmp_path):
+    class Boaster(Wanderer):
+        markov = True
+
+    instance = random_instance(0, 12)
+    [scenario] = sample_scenarios(State.start(instance), 1)
+    honest, boaster = (
+        Dispatch.start(instance, tmp_path / kind.__name__, kind()) for kind in (Wanderer, Boaster)
+    )
+    assert (
+        boaster.status(scenarios=30, time_limit=None).areas
+        == honest.status(scenarios=30, time_limit=None).areas
+    )
+    expected = simulate(Boaster(), State.start(instance), scenario)
+    assert followed(instance, scenario, tmp_path / "Boaster", Boaster()) == expected.route
+
+
+def test_runners_up_are_not_the_nodes_of_one_service_drop_and_hold_the_next_known_fault(tmp_path):
+    def node(name, parent, x, chance):
+        return Node(id=name, parent=parent, x=x, y=0, fault_probability=chance, repair_time=45)
+
+    drop = [node(f"drop{n}", f"drop{n - 1}" if n else "near", 10, 1e-9) for n in range(25)]
+    nodes = [node("near", None, 10, 0.1), *drop, node("far", None, -30, 0.1), node("spur", "far", -35, 0.1)]
+    advice = Dispatch.start(Instance(nodes, (0, 0)), tmp_path / "j").next()
+    stops = [other.stop for other in advice.runners_up]
+    assert ("far" in stops, sum(stop.startswith("drop") for stop in stops)) == (True, 0)

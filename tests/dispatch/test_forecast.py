@@ -7,9 +7,13 @@ from tests.dispatch.support import feeder
 from tests.support import three_nodes
 from trnrp.dispatch.session import Dispatch
 from trnrp.instances.generator import generate
+from trnrp.model.crew import Crew
+from trnrp.model.fleet_simulator import simulate_fleet
+from trnrp.model.fleet_state import FleetState
 from trnrp.model.scenario import sample_scenarios
 from trnrp.model.simulator import simulate
 from trnrp.model.state import State
+from trnrp.policies.for_crews import make_fleet_policy
 from trnrp.policies.named import make_policy
 from trnrp.runtime.errors import InputError
 
@@ -56,3 +60,39 @@ def test_a_policy_too_slow_for_the_limit_has_a_named_stand_in(tmp_path):
 def test_too_few_storms_for_a_90_percent_time_are_refused(tmp_path):
     with pytest.raises(InputError, match="needs 19"):
         Dispatch.start(feeder(), tmp_path / "j", "ps").status(scenarios=5)
+
+
+def test_the_90_percent_time_is_the_18th_of_19(tmp_path):
+    dispatch = Dispatch.start(generate(12, 0.5, 1.5, seed=1000), tmp_path / "j", "greedy")
+    status = dispatch.status(scenarios=19)
+    ends = sorted(times[-1] for times, _ in status._forecast.steps)
+    assert ends[16] < ends[17] == status.areas[0].p90 < ends[18]
+
+
+@pytest.mark.parametrize("name", ["scout", "greedy"])
+def test_the_90_percent_times_hold_nine_times_in_ten_with_several_crews(name, tmp_path):
+    instance = generate(18, 0.5, 1.5, seed=1001)
+    instance = instance.with_outage(node.id for node in instance.nodes if node.parent == "1")
+    crews = [Crew("1"), Crew("2"), Crew("late", ready_at=6)]
+    areas = (
+        Dispatch.start(instance, tmp_path / "j", name, crews=crews)
+        .status(scenarios=300, time_limit=None)
+        .areas
+    )
+    start = FleetState.start(instance, crews)
+    policy, held = make_fleet_policy(name, start), []
+    for scenario in sample_scenarios(start.outage, 300, seed=7):
+        restored_at = simulate_fleet(policy, start, scenario).restored_at
+        held += [
+            restored_at[instance.tree.subtree(instance.index(a.top))].max() <= a.p90 * (1 + 1e-9)
+            for a in areas
+        ]
+    assert 0.85 < np.mean(held) < 0.95
+
+
+def test_customers_are_counted_and_the_cost_is_weighted_by_priority(tmp_path):
+    sub, a, b = three_nodes().nodes
+    dispatch = Dispatch.start(three_nodes(nodes=[sub, a, replace(b, priority=10)]), tmp_path / "j", "ps")
+    status = dispatch.status(scenarios=20)
+    assert (status.areas[0].customers, {dark[0] for _, dark in status._forecast.steps}) == (16, {16})
+    assert dispatch.record("sub", elapsed=1).cost_so_far == 12 + 4 * 10

@@ -51,7 +51,7 @@ def _check_parts(report: Report) -> None:
     if report.crew is not None or report.patrol_from is not None:
         raise InputError("--crew and --patrol-from describe a stop. Name it with --at.")
     if not (report.new_outage or report.came_back or report.meters_out or report.meters_back):
-        raise InputError("there is nothing to record. Give --at for a stop, or --new-outage, or other news.")
+        raise InputError("there is nothing to record. Give --at for a stop, or --new-outage.")
 
 
 def _after_coming_back(belief: Belief, top: int, still_dark: Sequence[int], out: Sequence[int]) -> Belief:

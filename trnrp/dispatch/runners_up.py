@@ -15,7 +15,7 @@ from trnrp.model.fleet_state import FleetState
 from trnrp.runtime.arrays import Flags, Floats
 from trnrp.runtime.limits import Progress
 
-_SHOWN = 3
+_SHOWN, _MOST_LOOKED_AT = 3, 500
 _MOST_STORMS, _FEWEST_STORMS, _WORK = 200, 10, 30_000_000
 _EXACT_SECONDS = 0.5
 _ROUNDING = 1e-9  # of a cost
@@ -80,25 +80,34 @@ def _with_a_known_fault(ranked: Sequence[RunnerUp]) -> list[RunnerUp]:
 
 
 def _alternatives(state: FleetState, crew: int, routes: Routes) -> list[int]:
-    """The most rewarding known faults, and the most rewarding inspections that lie on different branches."""
-    instance, route = state.instance, routes[crew]
-    stops = state.stops[~np.isin(state.stops, [each[0] for each in routes.values()])]
+    """The most promising known faults, and the most promising inspections that lie on different branches."""
+    instance, (advised, *later) = state.instance, routes[crew][:3]
+    stops = state.stops[~np.isin(state.stops, [route[0] for route in routes.values()])]
     known = np.isin(stops, list(state.outage.known_faults))
     chance = np.where(known, 1.0, instance.fault_probability[stops])
-    duration = instance.travel_times(state.crews[crew].place, stops) + chance * instance.repair_time[stops]
-    reward = chance * instance.weight_downstream[stops]
-    ranked = np.argsort(-reward / np.maximum(duration, 1e-200), kind="stable")
+    travel = instance.travel_times(state.crews[crew].place, stops)
+    rate = (
+        chance
+        * instance.weight_downstream[stops]
+        / np.maximum(travel + chance * instance.repair_time[stops], 1e-200)
+    )
     most = _SHOWN if len(routes) <= _SHOWN else 1
-    open_faults = stops[ranked[known[ranked]]].tolist()
-    faults = list(dict.fromkeys([*(stop for stop in route[1:3] if stop in open_faults), *open_faults]))[:most]
-    inspections = [] if route[0] in state.outage.known_faults else [route[0]]
-    wanted, covers = len(inspections) + most, instance.tree.covers
-    for stop in stops[ranked[(~known & (reward > 0))[ranked]]].tolist():
-        if len(inspections) == wanted:
-            break
-        if not any(covers(other, stop) or covers(stop, other) for other in inspections):
-            inspections.append(stop)
-    return [*faults, *(stop for stop in inspections if stop != route[0])]
+
+    def least(values: Floats, among: Flags) -> list[int]:
+        nodes: list[int] = stops[among][np.argsort(values[among], kind="stable")[:_MOST_LOOKED_AT]].tolist()
+        return nodes
+
+    faults, worthwhile = least(-rate, known), ~known & (rate > 0)
+    faults = list(dict.fromkeys([*(stop for stop in later if stop in faults), *faults]))[:most]
+    likely = worthwhile & (chance >= 0.999 * chance[worthwhile].mean()) if worthwhile.any() else worthwhile
+    inspections, covers = [] if advised in state.outage.known_faults else [advised], instance.tree.covers
+    planned = [stop for stop in later if stop in stops[worthwhile]]
+    for ranked in (least(-rate, worthwhile), planned, least(travel, likely), least(-rate, worthwhile))[
+        : most + (most > 1)
+    ]:
+        apart = (s for s in ranked if not any(covers(other, s) or covers(s, other) for other in inspections))
+        inspections += islice(apart, 1)
+    return [*faults, *(stop for stop in inspections if stop != advised)]
 
 
 def _one_crew_costs(
