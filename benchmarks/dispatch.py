@@ -1,4 +1,4 @@
-"""How long `dispatch next` takes as a whole process, and how often the 90% restoration times hold."""
+"""How quickly dispatch answers, and how often its 90% restoration times hold."""
 
 import argparse
 import math
@@ -11,8 +11,9 @@ from pathlib import Path
 
 import numpy as np
 
-from trnrp.dispatch.forecast import Area
+from benchmarks.dispatch_crews import cover_crews, time_long_journal
 from trnrp.dispatch.session import Dispatch
+from trnrp.dispatch.status import Area
 from trnrp.heuristics.baselines import Greedy
 from trnrp.instances.generator import generate
 from trnrp.model.instance import Instance
@@ -73,7 +74,7 @@ def share_held(run: Run, areas: tuple[Area, ...]) -> float:
     for area in areas:
         top = instance.index(area.top)
         back = max(v.finished_at for v in run.visits if v.faulty and instance.tree.covers(top, v.stop))
-        held.append(back <= area.p90 * (1 + 1e-12))
+        held.append(area.p90 is not None and back <= area.p90 * (1 + 1e-12))
     return statistics.fmean(held)
 
 
@@ -115,12 +116,22 @@ def cover(folder: Path, quick: bool) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--only", choices=["one", "crews", "load"], help="one crew, several, or a long journal"
+    )
     parser.add_argument("--quick", action="store_true", help="a smoke run")
-    quick = parser.parse_args().quick
-    print(f"Generated feeders, seed {SEED}, repair time {REPAIR_TIME}, fault probability p, all dark.\n")
+    args = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        time_next(Path(folder), quick)
-        cover(Path(folder), quick)
+        if args.only in ("one", None):
+            print(
+                f"Generated feeders, seed {SEED}, repair time {REPAIR_TIME}, fault probability p, all dark.\n"
+            )
+            time_next(Path(folder), args.quick)
+            cover(Path(folder), args.quick)
+        if args.only in ("crews", None):
+            cover_crews(Path(folder), args.quick)
+        if args.only in ("load", None):
+            time_long_journal(Path(folder), args.quick)
 
 
 if __name__ == "__main__":

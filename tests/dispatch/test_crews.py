@@ -66,6 +66,15 @@ def test_following_the_advice_costs_what_the_simulator_says(start, name, seed):
     assert scene.cost == pytest.approx(expected.cost, rel=1e-9)
 
 
+@pytest.mark.parametrize(("probability", "repair_time"), [(0.5, 1.5), (0.1, 60)])
+def test_the_planner_carries_its_plan_or_its_patrols_on_as_in_the_simulator(start, probability, repair_time):
+    instance = generate(30, probability, repair_time, seed=1002)
+    begin = FleetState.start(instance, 3)
+    [scenario] = sample_scenarios(begin.outage, 1)
+    expected = simulate_fleet(make_fleet_policy("planner", begin), begin, scenario)
+    assert follow(start(instance, "planner", 3), scenario).cost == pytest.approx(expected.cost, rel=1e-9)
+
+
 def test_a_fleet_policy_with_a_memory_is_brought_up_to_the_present(start):
     instance = generate(12, 0.5, 1.5, seed=1000)
     begin = FleetState.start(instance, 3)

@@ -27,6 +27,7 @@ def test_a_late_report_counts_from_when_it_happened(dispatch):
     receipt = dispatch.record("a", crew="1", time=5)
     assert (receipt.time, receipt.cost_so_far) == (21, 5 * 30 + 20 * 20 + 21 * 10)
     assert [entry.late for entry in dispatch.log()] == [False, False, True]
+    assert dispatch.snapshot().log(last=1) == dispatch.log()[-1:]
     assert dispatch.snapshot().situation().crews[0].stop == "c"
     assert dispatch.snapshot(10).situation().customers_dark == 30
 

@@ -14,9 +14,12 @@ from trnrp.dispatch.safety import hazards, routes_of
 from trnrp.dispatch.scene import Scene
 from trnrp.dispatch.timeline import Step, Timeline
 from trnrp.model.fleet_state import FleetState
+from trnrp.model.instance import Instance
+from trnrp.model.state import State
 from trnrp.runtime.limits import Progress
 
 _PLANS_KEPT = 4
+_MOST_STEPS_REPLANNED, _MOST_NODES_REPLANNED = 500, 150
 _MOST_OLD_PLANS = 2  # that a new process works out again, to learn which orders are still to be given
 
 
@@ -54,7 +57,9 @@ class Planning:
         if self._adviser is None:
             self._adviser = revive(self._record, scene.instance)
         adviser = fitted(self._adviser, scene.instance, fleet_state(scene))
-        return adviser if adviser.is_memoryless else adviser._replace(past=_past(timeline, count))
+        if adviser.is_memoryless or (adviser.can_start_afresh and not _is_short(scene.instance, count)):
+            return adviser
+        return adviser._replace(past=_past(timeline, count))
 
     def orders(
         self, timeline: Timeline, count: int, planned_at: float, progress: Progress
@@ -135,6 +140,11 @@ def _ways_to_give(order: Order) -> set[Send]:
         Send(order.crew, order.stop),
         Send(order.crew, order.stop, order.patrol.end if order.patrol else None),
     }
+
+
+def _is_short(instance: Instance, steps: int) -> bool:
+    """Whether the planner can go through the whole storm again without keeping the crews waiting."""
+    return steps <= _MOST_STEPS_REPLANNED and len(State.start(instance).stops) <= _MOST_NODES_REPLANNED
 
 
 def _past(timeline: Timeline, count: int) -> list[FleetState]:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from trnrp.dispatch.journal import PolicyRecord
 from trnrp.exact.markov import is_built_in
 from trnrp.fleet.one_crew import OneCrew, refuse_several_crews
+from trnrp.fleet.planner import FleetPlanner
 from trnrp.model.fleet_state import FleetState
 from trnrp.model.instance import Instance
 from trnrp.model.policy import FleetPolicy, Policy
@@ -43,7 +44,14 @@ class Adviser(NamedTuple):
     @property
     def is_memoryless(self) -> bool:
         """A user's class may claim `markov` falsely, so only trnrp's own are believed."""
-        return is_built_in(self.policy) and (isinstance(self.policy, FleetPolicy) or self.policy.markov)
+        if isinstance(self.policy, Policy):
+            return is_built_in(self.policy) and self.policy.markov
+        return is_built_in(self.policy) and not self.can_start_afresh
+
+    @property
+    def can_start_afresh(self) -> bool:
+        """The fleet's planner carries its plan from one event to the next, but can do without."""
+        return type(self.policy) is FleetPlanner
 
     def rewind(self) -> None:
         """Bring a policy that has a memory up to the present, by asking it all that it was asked before."""

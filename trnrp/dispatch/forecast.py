@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from trnrp.dispatch.adviser import Adviser
-from trnrp.dispatch.fleet_rollouts import FleetRollouts
 from trnrp.dispatch.plans import Routes
+from trnrp.fleet.rollouts import FleetRollouts
 from trnrp.heuristics.baselines import Greedy
 from trnrp.heuristics.rollouts import Rollouts
 from trnrp.model.fleet_simulator import FleetStorm
@@ -69,7 +69,7 @@ class Forecaster:
         if isinstance(rollouts, Rollouts):
             under, played = self._under_greedy(rollouts)
         else:
-            under = "a quick scouting rule"
+            under = "the patrol rule"
             played = (Played(faulty, rollouts.play(faulty)) for faulty in rollouts.storms(adviser.seed))
         tally = self._tally(played, under, storms, deadline, progress)
         assert tally is not None
@@ -84,7 +84,7 @@ class Forecaster:
             storm = FleetStorm(start, frozenset(nodes[faulty].tolist()))
             adviser.rewind()
             if storm.state is start:
-                if not adviser.is_memoryless and self._asked_in.free:
+                if not (adviser.is_memoryless or adviser.can_start_afresh) and self._asked_in.free:
                     policy.orders(self._asked_in)
                 storm.send(first)
             while not (state := storm.state).done:

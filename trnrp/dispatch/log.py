@@ -30,17 +30,23 @@ class LogEntry:
     fields: dict[str, Any]  # what a correction can change
 
 
-def log_of(timeline: Timeline, present: Scene, clock: Clock | None) -> list[LogEntry]:
+def log_of(
+    timeline: Timeline, present: Scene, clock: Clock | None, last: int | None = None
+) -> list[LogEntry]:
     """In the order written. An undoing shows in the status of the entry that it took back."""
     kept = not_undone(timeline.entries)
     statuses: dict[int | None, Standing] = {entry.number: "standing" for entry in kept}
     statuses |= {entry.corrects: "corrected" if entry.action else "struck" for entry in kept}
     times = {step.number: step.time for step in timeline.steps}
     log, latest = [], 0.0
-    for entry in timeline.entries:
-        if entry.undo:
+    listed = [entry for entry in timeline.entries if not entry.undo]
+    for place, entry in enumerate(listed):
+        status, before = statuses.get(entry.number, "undone"), latest
+        if status == "standing" and entry.corrects is None:
+            latest = max(latest, times[entry.number])
+        if last is not None and place < len(listed) - last:
             continue
-        action, status = entry.action, statuses.get(entry.number, "undone")
+        action = entry.action
         time = times[entry.number] if entry.number in times else _time_when_written(timeline, entry)
         fields = {} if action is None else msgspec.structs.asdict(action)
         if entry.report is not None:
@@ -59,11 +65,10 @@ def log_of(timeline: Timeline, present: Scene, clock: Clock | None) -> list[LogE
                 written=entry.written,
                 status=status,
                 corrects=entry.corrects,
-                late=time is not None and time < latest and entry.corrects is None,
+                late=time is not None and time < before and entry.corrects is None,
                 fields=fields,
             )
         )
-        latest = max(latest, time or 0.0) if status == "standing" and entry.corrects is None else latest
     return log
 
 

@@ -7,9 +7,9 @@ from itertools import islice
 
 import numpy as np
 
-from trnrp.dispatch.fleet_rollouts import FleetRollouts
 from trnrp.dispatch.plans import Routes
 from trnrp.fleet.optimum import FleetOptimalPolicy, seconds_needed
+from trnrp.fleet.rollouts import FleetRollouts
 from trnrp.heuristics.rollouts import Rollouts
 from trnrp.model.fleet_state import FleetState
 from trnrp.runtime.arrays import Flags, Floats

@@ -23,6 +23,7 @@ class CrewView:
     since: float  # when it set out, reached the fault or became free
     due: float | None  # when it should be ready, or have reported
     due_text: str | None
+    on_site: bool  # it has said that it is repairing
     overdue: bool
     summary: str
 
@@ -121,6 +122,7 @@ def _view(scene: Scene, clock: Clock | None, activity: Activity) -> CrewView:
         since=duty.since,
         due=activity.due,
         due_text=due_text,
+        on_site=duty.repair_ends is not None,
         overdue=activity.overdue,
         summary=_summary(scene, activity, due_text),
     )

@@ -72,9 +72,9 @@ class Snapshot:
         """The dark areas, the faults and the crews."""
         return situation_of(self.scene, self.clock, self.present, self.revision, self.notes)
 
-    def log(self) -> list[LogEntry]:
-        """Every entry, in the order written, with what has become of it."""
-        return log_of(self.timeline, self.scene, self.clock)
+    def log(self, last: int | None = None) -> list[LogEntry]:
+        """Every entry or the last so many, in the order written, with what has become of it."""
+        return log_of(self.timeline, self.scene, self.clock, last)
 
     def advice(self, *, progress: Progress = no_progress) -> "Advice":
         """Orders for the free crews."""
@@ -145,6 +145,7 @@ class Snapshot:
                 )
         with (planning := self._planning()).lock:
             adviser = planning.adviser(self.timeline, self.step_count, scene)
+            adviser = adviser._replace(past=()) if adviser.can_start_afresh else adviser
             return Forecaster(adviser, state, routes, head_starts).forecast(
                 storms, deadline, progress
             ), tuple(notes)

@@ -1,0 +1,148 @@
+"""The parts of the dispatch benchmark that have several crews."""
+
+import math
+import os
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from trnrp import generate, import_network
+from trnrp.dispatch.activity import fleet_state
+from trnrp.dispatch.drill import Drill
+from trnrp.dispatch.session import Dispatch
+from trnrp.fleet.planner import FleetPlanner
+from trnrp.fleet.rules import Scout
+from trnrp.model.fleet_simulator import simulate_fleet
+from trnrp.model.instance import Instance
+from trnrp.model.scenario import Scenario, sample_scenarios
+from trnrp.model.state import State
+from trnrp.runtime.limits import Deadline
+
+SEED, TRUE_STORMS_SEED = 11, 12
+STATUS_SECONDS, TRUE_STORMS_SECONDS = 3, 8
+# The network, its fault probability, and the number of crews.
+COVERED = [("20", 0.5, 2), ("50", 0.25, 3), ("50", 0.5, 5), ("ieee123", 0.1, 3), ("ieee8500", 0.005, 10)]
+MASTERS = {"ieee123": ("IEEE123Master.dss", "BusCoords.dat"), "ieee8500": ("Master.dss", "Buscoords.dss")}
+
+
+def network(name: str, probability: float) -> Instance | None:
+    """A generated feeder of that size, or a reference feeder, if TRNRP_REFERENCE_DATA says where it is."""
+    if name not in MASTERS:
+        return generate(int(name), probability, 1.5, seed=SEED)
+    if not (data := os.environ.get("TRNRP_REFERENCE_DATA")):
+        print(f"{name} is left out: TRNRP_REFERENCE_DATA is not set.", file=sys.stderr)
+        return None
+    master, coordinates = (Path(data, "feeders", name, file) for file in MASTERS[name])
+    return import_network(
+        master, coordinates=coordinates, fault_probability=probability, repair_time=45
+    ).instance
+
+
+def scout_until(dispatch: Dispatch, scenario: Scenario, enough: Callable[[], bool]) -> Drill:
+    """Work the storm by the scouting rule. It stops just after a report, with a crew free."""
+    drill, ids = Drill(dispatch, scenario), dispatch.instance.ids
+    while not (state := fleet_state(dispatch.snapshot().scene)).done and not (state.free and enough()):
+        for crew, stop in Scout().orders(state).items():
+            dispatch.send(state.crews[crew].name, ids[stop])
+        drill.play()
+    return drill
+
+
+def cover_crews(folder: Path, quick: bool) -> None:
+    print(
+        f"\nSeveral crews under the planner: the 90% times of one `status --time-limit {STATUS_SECONDS}`, taken"
+    )
+    print("in mid-storm with crews out, against up to 500 other storms that the planner plays from there.\n")
+    print(
+        "| Network | p | Crews | Areas | Forecast from | True storms | Held | Target |\n|---|---|---|---|---|---|---|---|"
+    )
+    for name, probability, crews in COVERED[:1] if quick else COVERED:
+        if (instance := network(name, probability)) is None:
+            continue
+        dispatch = Dispatch.start(instance, folder / f"crews-{name}-{crews}.jsonl", crews=crews, seed=SEED)
+        [scenario] = sample_scenarios(State.start(instance), 1, SEED)
+        scout_until(
+            dispatch, scenario, lambda each=dispatch: len(each.snapshot().scene.belief.known_faults) > 1
+        )
+        dispatch.status(scenarios=19, time_limit=0.01)  # compiles
+        status = dispatch.status(time_limit=STATUS_SECONDS)
+        start, planner, shares = fleet_state(dispatch.snapshot().scene), FleetPlanner(seed=SEED), []
+        areas = [instance.tree.subtree(instance.index(area.top)) for area in status.areas]
+        areas = [
+            nodes[instance.customers[nodes] > 0] if instance.customers[nodes].any() else nodes
+            for nodes in areas
+        ]
+        limits, clock = np.array([area.p90 for area in status.areas]), Deadline(TRUE_STORMS_SECONDS)
+        for scenario in sample_scenarios(start.outage, 500, TRUE_STORMS_SEED):
+            back = simulate_fleet(planner, start, scenario).restored_at - start.time
+            shares.append(np.mean([back[nodes].max() for nodes in areas] <= limits + 1e-9))
+            if clock.passed and len(shares) >= 20:
+                break
+        margin = 1.96 * np.std(shares, ddof=1) / math.sqrt(len(shares))
+        print(
+            f"| {name if name in MASTERS else f'{name} nodes'} | {probability} | {crews} | {len(areas)} | "
+            f"{status.scenarios} storms under {status.simulated_under} | {len(shares)} | "
+            f"{np.mean(shares):.0%} ± {margin:.0%} | 85% to 95% |",
+            flush=True,
+        )
+
+
+def time_long_journal(folder: Path, quick: bool) -> None:
+    if (instance := network("ieee8500", 0.05)) is None:
+        return
+    journal, entries = folder / "long.jsonl", 100 if quick else 2000
+    dispatch = Dispatch.start(instance, journal, crews=10, seed=SEED)
+    [scenario] = sample_scenarios(State.start(instance), 1, SEED)
+    drill = scout_until(dispatch, scenario, lambda: dispatch.revision >= entries)
+    dispatch.next()  # compiles
+    seconds: dict[str, list[float]] = {}
+
+    def timed(what: str, work: Callable[[], object]) -> None:
+        began = time.perf_counter()
+        work()
+        seconds.setdefault(what, []).append(time.perf_counter() - began)
+
+    for _ in range(3 if quick else 10):
+        for order in dispatch.next().orders:
+            dispatch.send(order.crew, order.stop)
+        for method, keywords in drill.reports():
+            timed("Confirm a report", lambda m=method, k=keywords: getattr(dispatch, m)(**k))
+        timed("New orders after it", dispatch.next)
+    top = dispatch.snapshot().situation().areas[0].top
+    for _ in range(3):
+        timed("Confirm a report from the storm's start", lambda: dispatch.record(new_outage=[top], time=0.0))
+        dispatch.undo()
+        timed("Open the journal", lambda: Dispatch.open(journal))
+        command = [
+            sys.executable,
+            "-u",
+            "-m",
+            "cli",
+            "dispatch",
+            "record",
+            "--journal",
+            journal,
+            "--new-outage",
+            top,
+        ]
+        began = time.perf_counter()
+        with subprocess.Popen(
+            command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, cwd=Path(__file__).parents[1]
+        ) as process:
+            assert process.stdout is not None and process.stdout.readline().startswith(b"Recorded")
+            seconds.setdefault("`record` as a new process: confirmed", []).append(time.perf_counter() - began)
+            process.stdout.read()
+        seconds.setdefault("`record` as a new process: orders", []).append(time.perf_counter() - began)
+    situation = dispatch.snapshot().situation()
+    print(
+        f"\nIEEE 8500, all dark at the start, p 0.05, 10 crews, {dispatch.revision:,} entries, {len(situation.areas)} dark areas."
+    )
+    print("The targets are 0.2 s to confirm a report and 2 s for new orders.\n")
+    print("| Step | Median seconds | Longest |\n|---|---|---|")
+    for what, times in seconds.items():
+        print(f"| {what} | {statistics.median(times):.3f} | {max(times):.3f} |")
