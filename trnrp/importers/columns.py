@@ -8,13 +8,11 @@ from trnrp.instances.tables.table import YES_OR_NO, Table, plain_word
 from trnrp.runtime.errors import InputError
 
 VALUES = ("customers", "kw", "fault_probability", "repair_time", "priority")
+NOT_BUILT = ("proposed", "planned", "under construction", "abandoned", "retired", "removed")
 
 _CLOSED = "closed,close,c,nc,n/c,n.c,normally closed,on,in service,active,existing,energized,energised"
-_OPEN = (
-    "open,opened,o,no,n/o,n.o,normally open,off,out of service,inactive,proposed,planned,abandoned,retired,"
-    "removed,under construction,de-energized,de-energised"
-)
-_IS_CLOSED = dict.fromkeys(_CLOSED.split(","), True) | dict.fromkeys(_OPEN.split(","), False)
+_OPEN = "open,opened,o,no,n/o,n.o,normally open,off,out of service,inactive,de-energized,de-energised"
+_IS_CLOSED = dict.fromkeys(_CLOSED.split(","), True) | dict.fromkeys([*_OPEN.split(","), *NOT_BUILT], False)
 _ONE_IS_CLOSED = {word: yes for word, yes in YES_OR_NO.items() if len(word) > 1 or word.isdigit()}
 _PORTUGUESE = {"f": True, "fechado": True, "fechada": True, "a": False, "aberto": False, "aberta": False}
 

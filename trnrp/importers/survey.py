@@ -79,7 +79,12 @@ class Survey:
     @cached_property
     def switched_off(self) -> Flags:
         """The buses that would have supply if every branch were closed."""
-        return self._with_source(components(len(self.ids), self.ends)) & ~self.supplied
+        return self._with_source(self._whole) & ~self.supplied
+
+    @cached_property
+    def _whole(self) -> Ints:
+        """Like `piece`, with every branch closed."""
+        return components(len(self.ids), self.ends)
 
     @cached_property
     def segments(self) -> tuple[Floats, Ints]:
@@ -103,12 +108,14 @@ class Survey:
         if not ((self.placed & self.supplied).any() and (self.placed & ~self.supplied).any()):
             return []
         found = np.concatenate([self._approaches(self.supplied), self._approaches(~self.supplied)])
-        sizes = np.bincount(self.piece)
-        customers = np.bincount(self.piece, [bus.customers or 0.0 for bus in self.network.buses.values()])
+        part = np.where(self.switched_off, self.piece, len(self.ids) + self._whole)
+        sizes = np.bincount(part)
+        customers = np.bincount(part, [bus.customers or 0.0 for bus in self.network.buses.values()])
         gaps: dict[int, Gap] = {}
         for width, x, y, *pair in found[np.argsort(found[:, 0], kind="stable")].tolist():
             dark, live = sorted(map(int, pair), key=lambda bus: bool(self.supplied[bus]))
-            if (piece := int(self.piece[dark])) not in gaps:
+            is_switch_end = self.switched_off[dark] and sizes[part[dark]] == 1
+            if (piece := int(part[dark])) not in gaps and not is_switch_end:
                 x, y = self.plane.restore(np.array([x, y])).tolist()
                 size, count = int(sizes[piece]), float(customers[piece])
                 gaps[piece] = Gap(width, (x, y), self.ids[dark], self.ids[live], size, count)

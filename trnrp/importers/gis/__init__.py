@@ -1,0 +1,1 @@
+"""GIS layers: finding them, giving each its role, and joining their features into a network."""
