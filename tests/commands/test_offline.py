@@ -65,3 +65,62 @@ def test_bad_input_gets_one_message(cli, words, message):
     refused = cli("offline", "paper50", *words)
     assert (refused.status, refused.out) == (2, "")
     assert message in refused.err
+
+
+@pytest.mark.parametrize(("solver", "named"), [("auto", "search"), ("mip", "mip")])
+def test_crews_get_a_route_each(cli, three, tmp_path, solver, named):
+    (tmp_path / "crews.csv").write_text("crew,start,ready at\nNorth,,0\nSouth,b,1\nLate,,99\n")
+    found = cli(
+        "offline", three, "--faults", "all", "--crews", "crews.csv", "--solver", solver, "--json"
+    ).json
+    assert found == {
+        "cost": 80,
+        "lower_bound": 80,
+        "proven": True,
+        "crews": ["North", "South", "Late"],
+        "routes": [["sub", "a"], ["b"], []],
+        "solver": named,
+    }
+    said = cli("offline", three, "--faults", "all", "--crews", "crews.csv", "--solver", solver).out
+    assert "Crew North: sub -> a\nCrew South: b\nCrew Late: not needed\nCost: 80\nProven optimal" in said
+
+
+def test_one_crew_has_the_keys_of_several(cli, three):
+    found = cli("offline", three, "--faults", "all", "--crews", "1", "--solver", "dp", "--json").json
+    assert (found["routes"], found["cost"], found["solver"]) == ([["sub", "a", "b"]], 100, "dp")
+
+
+def test_unproven_routes_come_with_their_gap(cli):
+    said = cli("offline", "paper30", "--faults", "all", "--crews", "3", "--solver", "heuristic").out
+    assert "Not proven optimal: the routes cost at most" in said
+
+
+@pytest.mark.parametrize("name", ["m.lp", "m.mps"])
+def test_the_written_model_of_crews_has_their_optimum(cli, three, tmp_path, name):
+    import highspy
+
+    found = cli("offline", three, "--faults", "all", "--crews", "2", "--write-model", name, "--json").json
+    assert 'place 4: the start of crew "2", which uses place 3' in (tmp_path / name).read_text()
+    highs = highspy.Highs()
+    highs.silent()
+    highs.readModel(str(tmp_path / name))
+    highs.run()
+    assert highs.getInfo().objective_function_value == pytest.approx(found["cost"])
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["--crews", "0"], "0 crews"),
+        (["--crews", "1001"], "from 1 to 1,000"),
+        (["--crews", "missing.csv"], "neither a number of crews nor a file"),
+        (["--crews", "2", "--solver", "dp", "--write-model", "m.lp"], "dp routes one crew"),
+        (["--crews", "2", "--solver", "mip"], "limited to 30 faults"),
+        (["--crews", "2", "--write-model", "model.txt"], ".lp or .mps"),
+    ],
+)
+def test_bad_input_with_crews_gets_one_message(cli, tmp_path, words, message):
+    refused = cli("offline", "paper50", "--faults", "all", *words)
+    assert (refused.status, refused.out) == (2, "")
+    assert message in refused.err
+    assert not (tmp_path / "m.lp").exists()

@@ -7,12 +7,13 @@ import numpy as np
 
 from tests.support import random_instance
 from trnrp.fleet.offline.problem import lay_out_problem
+from trnrp.fleet.offline.result import FleetIncumbent
 from trnrp.model.crew import Crew
 from trnrp.model.fleet_forest import fault_fleet_forest
 from trnrp.model.fleet_state import FleetState
 
 
-def random_fleet(seed, size, matrix=None):
+def random_crews(seed, size, matrix=None):
     """(instance, crews), with priorities, inspections, shared starts and late crews on some seeds."""
     rng, instance = np.random.default_rng([seed, size]), random_instance(seed, size, matrix)
     nodes = [replace(node, priority=float(rng.choice([1, 1, 3]))) for node in instance.nodes]
@@ -36,6 +37,12 @@ def all_faulty(instance):
 
 def problem_of(instance, crews):
     return lay_out_problem(fault_fleet_forest(FleetState.start(instance, crews), all_faulty(instance)))
+
+
+def poor_incumbent(problem):
+    """The faults dealt out in turn, from the last."""
+    faults = list(range(problem.size))[::-1]
+    return FleetIncumbent(problem, [faults[crew :: problem.crews] for crew in range(problem.crews)])
 
 
 def fleet_latency(instance, crews, routes):

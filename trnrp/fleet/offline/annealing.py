@@ -4,15 +4,18 @@ import math
 
 import numpy as np
 
-from trnrp.fleet.offline.moves import BEST, END, FOLLOWING, Plan, anneal_moves, empty_plan, start_plan
+from trnrp.fleet.offline.moves import END, FOLLOWING, Plan, anneal_moves, empty_plan, start_plan
 from trnrp.fleet.offline.problem import Problem, Routes, leg_time
 from trnrp.fleet.offline.result import FleetIncumbent
 from trnrp.offline.budget import Budget
 from trnrp.runtime.arrays import Floats, Ints
 from trnrp.runtime.jit import lean_kernel
 
-_HOTTEST, _COLDEST = 0.25, 0.004  # as shares of the cost for each fault
-_LEAST_STAGES = 24
+_HOTTEST = 0.45  # as a share of the cost for each fault
+_COOLING = 0.02  # of a run's temperature, from its start to its end
+_COOL_STARTS = (0.03, 0.2)  # of the hottest. Where repairs dwarf travel, only the first sorts out the trips.
+_HASTE, _HASTE_POWER = 1.5, 0.4
+_LEAST_STAGES = 20
 _MOST_STAGE_WORK = 0.05
 _LONGEST_LOOK = 2000  # faults ahead in the order
 _PATIENCES = (1.0, 0.2, 0.04, 0.008, 0.0016)
@@ -87,33 +90,37 @@ class Annealing:
     def __init__(self, incumbent: FleetIncumbent, near: Ints, budget: Budget) -> None:
         """`near` has a row of places for each fault, the nearest first."""
         self._incumbent, self._near, self._budget = incumbent, near, budget
-        self._stream = np.zeros(1, np.int64)
+        self._stream, self._runs = np.zeros(1, np.int64), 0
         self.usual_work = 4e-4 + 6e-7 * incumbent.problem.size**2.5
         """A run of this much work often ends at the optimum."""
 
     def improve(self, work: float) -> None:
-        """Several runs where the work allows, since they find more than one very slow run does."""
-        runs = max(1, round(math.sqrt(work / self.usual_work) / 2))
+        """Many short runs find more than one slow run. Every third starts cool, and so keeps the outline."""
+        runs = max(1, round((work / self.usual_work) ** 0.75))
+        # A short run could not cool down in time from a temperature that melts the routes.
+        hottest = _HOTTEST * min(1.0, _HASTE * (work / runs / self.usual_work) ** _HASTE_POWER)
         for _ in range(runs):
-            if work > 0 and not self._incumbent.closed:
-                self._run(work / runs)
+            if work <= 0 or self._incumbent.closed or self._budget.out_of_time():
+                return
+            self._runs += 1
+            self._run(
+                work / runs, hottest * (_COOL_STARTS[self._runs // 3 % 2] if self._runs % 3 == 0 else 1)
+            )
 
-    def _run(self, work: float) -> None:
+    def _run(self, work: float, hottest: float) -> None:
         incumbent, budget, problem = self._incumbent, self._budget, self._incumbent.problem
         plan = plan_of(problem, incumbent.routes)
-        # A short run could not cool down in time from a temperature that melts the routes.
-        hottest = _HOTTEST * min(1.0, max(0.03, 3 * (work / self.usual_work) ** 0.4))
+        unit = (incumbent.cost - problem.ready_at.min() * problem.forest.customers.sum()) / problem.size
         stages = max(_LEAST_STAGES, math.ceil(work / _MOST_STAGE_WORK))
-        planned, began = budget.deadline.remaining, budget.deadline.elapsed
+        seconds, began = budget.deadline.remaining, budget.deadline.elapsed
         for stage in range(stages):
             if budget.out_of_time():
                 break
-            # On a machine too slow for the time limit, the clock sets the temperature.
-            done = max(stage / (stages - 1), (budget.deadline.elapsed - began) / planned)
-            budget.timed_out |= stage > 0 and done > stage / (stages - 1)
-            share = hottest * (_COLDEST / _HOTTEST) ** (done if stage else 0.0)
+            # Where the time limit would come before the last stage, the clock sets the temperature.
+            by_clock = (budget.deadline.elapsed - began) / seconds - 1 / stages
+            budget.timed_out |= by_clock > stage / (stages - 1)
+            temperature = unit * hottest * _COOLING ** max(stage / (stages - 1), by_clock) ** 2
             by_time = np.argsort(plan.sums[:, END], kind="stable")
-            temperature = share * float(plan.costs[BEST]) / problem.size
             anneal_moves(problem, plan, self._near, by_time, self._stream, temperature, work / stages)
-            budget.spend(work / stages + 1e-5)
+            budget.spend(work / stages + 1.5e-5)
         incumbent.offer_routes(linked_routes(plan.best_following, problem.size))

@@ -10,10 +10,8 @@ nothing of the search or its bounds, which makes it their independent check.
 
 import itertools
 import json
-import tempfile
-import time
 from collections.abc import Sequence
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,12 +20,21 @@ import pyomo.environ as pyo
 from trnrp.fleet.offline.problem import Problem, Routes, alike_crews
 from trnrp.fleet.offline.result import FleetIncumbent
 from trnrp.offline.budget import Budget
-from trnrp.offline.highs import OUT_OF_TIME, solve_file, solve_file_apart
-from trnrp.offline.mip import MAX_WRITTEN_FAULTS, check_mip_size
+from trnrp.offline.highs import OUT_OF_TIME
+from trnrp.offline.mip import (
+    HIGHS_TOLERANCE,
+    LEAST_SCALED_COST,
+    MAX_WRITTEN_FAULTS,
+    SCALED_COST,
+    check_mip_size,
+    check_model_name,
+    save_model,
+    solve_model,
+)
 from trnrp.runtime.errors import InputError, LimitError
-from trnrp.runtime.files import PathLike, atomic_writer, check_writable
+from trnrp.runtime.files import PathLike
 
-_SCALED_COST, _LEAST_SCALED_COST, _HIGHS_TOLERANCE = 1e4, 1e2, 1e-3
+_SCALED_WAIT = 100.0
 _MOST_IN_PROCESS = 7  # solved sooner than another process starts
 
 
@@ -71,23 +78,15 @@ def build_model(problem: Problem, unit_of_time: float = 1.0, unit_of_cost: float
 
 def write_model(problem: Problem, ids: Sequence[str], crew_names: Sequence[str], path: PathLike) -> None:
     """As an LP or an MPS file, by the name's ending. Comments name each place."""
-    ending = Path(path).suffix.lower()
-    if ending not in (".lp", ".mps"):
-        raise InputError(f"{path}: the name of a model file must end in .lp or .mps.")
+    check_model_name(path)
     if problem.size == 0:
         raise InputError("no node is dark, so there is no model to write.")
     check_mip_size(problem.size, MAX_WRITTEN_FAULTS)
-    check_writable(path)
     names = [f"node {json.dumps(ids[node])[:200]}" for node in problem.forest.nodes]
-    for crew, first in enumerate(alike_crews(problem)):
+    for crew, first in enumerate(alike_crews(problem).tolist()):
         shared = f", which uses place {problem.size + first}" * (first != crew)
         names.append(f"the start of crew {json.dumps(crew_names[crew])[:200]}{shared}")
-    mark = "*" if ending == ".mps" else "\\"
-    with tempfile.TemporaryDirectory() as folder, atomic_writer(path) as file:
-        file.write("".join(f"{mark} place {place}: {name}\n" for place, name in enumerate(names)).encode())
-        draft = Path(folder, f"model{ending}")
-        build_model(problem).write(str(draft), io_options={"symbolic_solver_labels": True})
-        file.write(draft.read_bytes())
+    save_model(partial(build_model, problem), names, path)
 
 
 def solve_mip(incumbent: FleetIncumbent, budget: Budget) -> None:
@@ -96,27 +95,22 @@ def solve_mip(incumbent: FleetIncumbent, budget: Budget) -> None:
     if first_cost == 0 or budget.out_of_time():
         return
     # HiGHS's tolerances are absolute, so the mean wait and the cost are each scaled to a fixed figure.
-    unit = first_cost / _SCALED_COST
-    model = build_model(problem, first_cost / float(problem.forest.customers.sum()) / 100, unit)
+    unit = first_cost / SCALED_COST
+    model = build_model(problem, first_cost / float(problem.forest.customers.sum()) / _SCALED_WAIT, unit)
     arcs, starts = {f"x({i}_{j})": (i, j) for i, j in model.x}, (size + alike_crews(problem)).tolist()
     routes = zip(starts, incumbent.routes, strict=True)
     driven = {arc for start, route in routes for arc in itertools.pairwise([start, *route])}
     first = {name: float(arc in driven) for name, arc in arcs.items()}
-    with tempfile.TemporaryDirectory() as folder:
-        path, stop_at = str(Path(folder, "model.lp")), time.time() + budget.deadline.remaining
-        model.write(path, io_options={"symbolic_solver_labels": True})
-        if size <= _MOST_IN_PROCESS:
-            outcome = solve_file(path, first, stop_at)
-        else:
-            outcome = solve_file_apart(path, first, stop_at, lambda: budget.spend(0.0))
+    apart = size > _MOST_IN_PROCESS
+    outcome = solve_model(lambda: model, first, budget.deadline, lambda _: budget.spend(0.0), apart=apart)
     if outcome.status not in ("kOptimal", OUT_OF_TIME.status):
         raise LimitError(f"HiGHS stopped without an answer ({outcome.status}). Use the solver auto.")
     if chosen := [arcs[name] for name in outcome.ones if name in arcs]:
         incumbent.offer_routes(_routes_along(chosen, starts))
     if outcome.status != "kOptimal":
         budget.timed_out = True
-        incumbent.offer_bound((outcome.bound - _HIGHS_TOLERANCE) * unit, "mip")
-    elif incumbent.cost / unit < _LEAST_SCALED_COST:  # too far below the first routes for the tolerances
+        incumbent.offer_bound((outcome.bound - HIGHS_TOLERANCE) * unit, "mip")
+    elif incumbent.cost / unit < LEAST_SCALED_COST:  # too far below the first routes for the tolerances
         solve_mip(incumbent, budget)
     else:
         incumbent.offer_bound(incumbent.cost, "mip")

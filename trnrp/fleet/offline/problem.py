@@ -106,3 +106,19 @@ def alike_crews(problem: Problem) -> Ints:
     traits = np.column_stack([problem.ready_at, problem.legs[problem.size :]])
     first: dict[bytes, int] = {}
     return np.array([first.setdefault(row.tobytes(), crew) for crew, row in enumerate(traits)])
+
+
+def without_spare_crews(problem: Problem) -> tuple[Problem, Ints]:
+    """The problem for the crews that are among the m soonest at some fault, and their numbers.
+
+    Any other crew's route can be handed to an idle crew that is at its first stop no later.
+    """
+    size, crews = problem.size, np.arange(problem.crews)
+    if problem.crews <= size or not len(problem.legs):
+        return problem, crews
+    first_ends = problem.ready_at[:, None] + problem.legs[size:]
+    useful = np.unique(np.argsort(first_ends, axis=0, kind="stable")[:size])
+    places = np.append(np.arange(size), size + useful)
+    forest = problem.forest._replace(geometry=problem.forest.geometry.among(places))
+    claimant = np.where(problem.claimant < 0, -1, np.searchsorted(places, problem.claimant))
+    return Problem(forest, problem.ready_at[useful], claimant, problem.legs[places]), useful

@@ -1,23 +1,30 @@
 """The best routes for several crews when the faults are known, with a bound that holds wherever it stops."""
 
+import math
+from dataclasses import replace
+
 import numpy as np
 
 from trnrp.fleet.offline.annealing import Annealing, first_routes
-from trnrp.fleet.offline.problem import Problem, lay_out_problem
-from trnrp.fleet.offline.result import FleetOfflineResult
+from trnrp.fleet.offline.branching import Branching, worth_branching
+from trnrp.fleet.offline.problem import Problem, lay_out_problem, without_spare_crews
+from trnrp.fleet.offline.result import FleetIncumbent, FleetOfflineResult
 from trnrp.fleet.offline.scheduling import least_durations, scheduling_bound
 from trnrp.model.crew import Crews
 from trnrp.model.fleet_forest import FleetForest, fault_fleet_forest
 from trnrp.model.fleet_state import FleetState
 from trnrp.model.instance import Instance
 from trnrp.model.scenario import Scenario
-from trnrp.model.travel import obeys_triangle_inequality
 from trnrp.offline.budget import Budget
-from trnrp.offline.closure import quickest_from
+from trnrp.offline.closure import closed_geometry
 from trnrp.offline.neighbours import find_nearest
 from trnrp.offline.solver import SOLVERS, solve_forest
 from trnrp.runtime.errors import InputError
 from trnrp.runtime.limits import Progress, no_progress
+
+_FOR_ROUTES, _FOR_BOUND = 0.4, 0.06  # the shares of the work that go to annealing
+_HEURISTIC_RUNS, _MOST_HEURISTIC_WORK = 20, 10.0
+_WORK_WITHOUT_LIMITS = 600.0
 
 
 def solve_fleet_offline(
@@ -39,7 +46,8 @@ def solve_fleet_offline(
         method: "auto", "mip" or "heuristic"; for one crew also "dp".
         time_limit: Seconds, after which the best routes and bound so far are returned. None for no limit.
         work: Limits "auto" and "heuristic" to about that many seconds of one core. It is counted and not
-            measured, so the result is the same on every run unless `timed_out` is set.
+            measured, so the result is the same on every run unless `timed_out` is set. With neither limit,
+            several crews get 600.
         progress: Called with the share of the limits that is used up.
 
     Returns:
@@ -72,12 +80,17 @@ def bound_storm(
         InputError: A fault or a limit is not valid.
     """
     budget, fleet = Budget(work, time_limit), _fleet_forest(start, scenario)
-    instance, geometry = start.instance, fleet.forest.geometry
-    if not obeys_triangle_inequality(instance.travel):
-        matrix = np.array([quickest_from(geometry.matrix, row)[geometry.rows] for row in geometry.rows])
-        geometry = geometry._replace(matrix=matrix, rows=np.arange(len(matrix)))
+    geometry = closed_geometry(start.instance, fleet.forest.geometry, budget.deadline.share(0.5))
+    budget.out_of_time()
     fleet = fleet._replace(forest=fleet.forest._replace(geometry=geometry))
     return _solve(fleet, "auto", budget, no_progress, for_bound=True)
+
+
+def check_method(method: str, crews: int) -> None:
+    if method not in SOLVERS:
+        raise InputError(f'there is no solver "{method}". Choose from {", ".join(SOLVERS)}.')
+    if method == "dp" and crews > 1:
+        raise InputError(f"the solver dp routes one crew, and there are {crews:,}. Use auto or mip.")
 
 
 def _fleet_forest(start: FleetState, scenario: Scenario) -> FleetForest:
@@ -92,21 +105,23 @@ def _fleet_forest(start: FleetState, scenario: Scenario) -> FleetForest:
 def _solve(
     fleet: FleetForest, method: str, budget: Budget, progress: Progress, *, for_bound: bool
 ) -> FleetOfflineResult:
-    if method not in SOLVERS:
-        raise InputError(f'there is no solver "{method}". Choose from {", ".join(SOLVERS)}.')
+    check_method(method, fleet.crews)
     if fleet.crews == 1 and fleet.target[0] < 0:
         return _solve_for_one_crew(fleet, method, budget, progress)
-    if method == "dp":
-        raise InputError(f"the solver dp routes one crew, and there are {fleet.crews:,}. Use auto or mip.")
     if fleet.forest.size == 0:
         return FleetOfflineResult(0.0, ((),) * fleet.crews, 0.0, True, "bounds")
-    return _solve_for_several(lay_out_problem(fleet), method, budget, for_bound)
+    if budget.left == math.inf:
+        budget.work = _WORK_WITHOUT_LIMITS
+    problem, useful = without_spare_crews(lay_out_problem(fleet))
+    result = _solve_for_several(problem, method, budget, for_bound)
+    routes = dict(zip(useful.tolist(), result.routes, strict=True))
+    return replace(result, routes=tuple(routes.get(crew, ()) for crew in range(fleet.crews)))
 
 
 def _solve_for_one_crew(
     fleet: FleetForest, method: str, budget: Budget, progress: Progress
 ) -> FleetOfflineResult:
-    forest, work = fleet.forest, budget.work if budget.work < np.inf else None
+    forest, work = fleet.forest, budget.work if budget.work < math.inf else None
     one = solve_forest(
         forest, solver=method, time_limit=budget.deadline.share(), work=work, progress=progress
     )
@@ -136,5 +151,24 @@ def _solve_for_several(problem: Problem, method: str, budget: Budget, for_bound:
             incumbent.offer_bound(scheduling_bound(problem, durations, order), "bounds")
         return incumbent.result(budget.timed_out)
     incumbent.offer_bound(scheduling_bound(problem, durations, order), "bounds")
-    annealing.improve(min(annealing.usual_work * 4, budget.left, 5.0))
-    return incumbent.result(budget.bound_by_clock)
+    if method == "heuristic":
+        annealing.improve(min(_HEURISTIC_RUNS * annealing.usual_work, _MOST_HEURISTIC_WORK, budget.left))
+    else:
+        _close_gap(incumbent, annealing, budget, _FOR_BOUND if for_bound else _FOR_ROUTES)
+    return incumbent.result(budget.bound_by_clock if method == "auto" else budget.timed_out)
+
+
+def _close_gap(incumbent: FleetIncumbent, annealing: Annealing, budget: Budget, share: float) -> None:
+    """Branch, and in between anneal for ever longer, with this share of the work."""
+    began = budget.spent
+    annealing.improve(
+        min(annealing.usual_work * (1 + share * incumbent.problem.size / 4), share * budget.left)
+    )
+    annealed = budget.spent - began
+    if not incumbent.closed and worth_branching(incumbent, budget.left):
+        for _ in Branching(incumbent, budget).steps():
+            if (owed := share * (budget.spent - began) - annealed) > annealed:
+                annealing.improve(min(owed, share * budget.left))
+                annealed += owed
+    if share > _FOR_BOUND:
+        annealing.improve(budget.left)
