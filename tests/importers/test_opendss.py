@@ -1,10 +1,16 @@
+import re
+from pathlib import Path
+
+import opendssdirect
 import pytest
 
 from tests.instances.samples import DEFAULTS, imported, minutes, parents, told, write
 from trnrp.importers.convert import import_network
+from trnrp.importers.dss_engine import build
 from trnrp.importers.dss_script import read_script
 from trnrp.runtime.errors import InputError
 
+CASES = Path(__file__).parents[1] / "data/cases"
 MASTER = r"""
 Clear
 /* An old design:
@@ -94,26 +100,148 @@ def test_nothing_is_written_and_what_was_skipped_is_told(town):
     assert told(result, '"novelty"')
 
 
-def test_only_definitions_reach_opendss(tmp_path):
+def test_nothing_that_writes_a_file_or_loads_a_library_reaches_opendss(tmp_path, monkeypatch):
     script = """
         New Circuit.c
-        Set editor=notepad ShowExport=yes tracecontrol=yes
+        Set editor=notepad ShowExport=yes tracecontrol=yes DemandInterval=yes recorder=y log=y
         sh voltages
         DOScmd echo hello
         expo currents
-        var @command=show
+        var @command=show @save=dblsave
         @command losses
-        New Loadshape.s npts=1 mult=[1]
+        New Loadshape.s npts=1 mult=[1] useactual=yes
         ~ action=dblsave
-        action=sngsave
-        Loadshape.s.action=dblsave
-        New Generator.g bus1=a usermodel=model.dll
-        BatchEdit Monitor..* action=save
+        ac=sngsave
+        Loadshape.s.action=@save
+        Edit s dblfile=absent sngsave
+        New Generator.g bus1=a userm=model.dll debug=yes
+        New Line.a sourcebus a
+        New EnergyMeter.m Line.a 1 zonedump
+        BatchEdit EnergyMeter..* action=save
+        Solve mode=harmonics
+        AllocateLoads
     """
-    commands = read_script(write(tmp_path, "m.dss", script), None).commands
-    assert [(command.verb, command.target, command.words) for command in commands] == [
-        ("new", "circuit.c", [])
-    ]
+    dss, sent, folder = opendssdirect.NewContext(), [], tmp_path / "engine"
+    folder.mkdir()
+    monkeypatch.chdir(folder)
+    dss.Basic.DataPath(str(folder))
+    send = type(dss.Text).Command
+    monkeypatch.setattr(type(dss.Text), "Command", lambda text, line: (sent.append(line), send(text, line)))
+    found = build(dss, read_script(write(tmp_path, "m.dss", script), None).commands)
+    assert [element.name for element in found["elements"]] == ["Line.a"]
+    forbidden = "notepad|show|expo|trace|demand|record|log|dos|action|sngsave|dll|debug|zonedump|harmonics"
+    assert [line for line in sent if re.search(forbidden, line) and not line.startswith("var")] == []
+    assert list(folder.iterdir()) == []
+
+
+def customers(result):
+    return {node.id: node.customers for node in result.instance.nodes if node.customers}
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("closed_later", {"b": 3, "c": 7}),
+        ("var_in_array", {"a": 3, "b": 5, "c": 1}),
+        ("batch_regex", {"a": 100, "b": 101}),
+        ("dup_allowed", {"a": 3, "b": 5, "c": 50}),
+        ("upfc", {"a": 3, "b": 5, "c": 9}),
+        ("fuse_on_pv", {"a": 3, "b": 5}),
+    ],
+)
+def test_a_script_means_what_it_means_to_opendss(name, expected):
+    assert customers(import_network(CASES / "dss-scripts" / f"{name}.dss", **DEFAULTS)) == expected
+
+
+def test_a_unit_survives_the_impedances_that_make_opendss_forget_it(tmp_path):
+    script = (CASES / "dss-scripts/meter.dss").read_text()
+    script += """New Line.x1 bus1=c bus2=d length=500
+        New Line.like like=l3 bus1=d bus2=e
+        New Line.feet bus1=e bus2=f length=1000 units=feet
+        BatchEdit Line.^x units=m r1=0.1"""
+    result = imported(tmp_path, script, "m.dss", speed=60, **DEFAULTS)
+    assert [minutes(result, *pair) for pair in ("bc", "cd", "de", "ef")] == pytest.approx(
+        [0.2, 0.5, 0.2, 0.3048]
+    )
+
+
+def test_a_shape_of_actual_values_gives_a_load_its_kilowatts(tmp_path):
+    write(tmp_path, "Profiles (2024)/MILL.csv", "70\n90\n")
+    script = (CASES / "dss-actual-loadshape/m.dss").read_text()
+    script += r"""New Loadshape.mill npts=2 mult=[file="profiles (2024)\mill.csv"] useactual=yes
+        New Loadshape.lost npts=2 mult=(file=absent.csv) useactual=yes
+        New Line.cd c d length=1 units=km
+        New Line.ce c e length=1 units=km
+        New Load.d bus1=d kw=1 yearly=mill
+        New Load.e bus1=e kw=8 yearly=lost"""
+    result = imported(tmp_path, script, "m.dss", weight="kw", **DEFAULTS)
+    assert customers(result) == {"b": 500, "c": 3, "d": 90, "e": 8}
+    assert told(result, "UseActual")
+    assert told(result, "absent.csv")
+
+
+@pytest.mark.parametrize("row", [", 500, 500", "Bus X Y", "spare, n/a, n/a", "e, 12"])
+def test_one_bad_row_of_coordinates_spoils_no_other(tmp_path, row):
+    write(tmp_path, "xy.dss", f"a, 0, 0\nb, 1000, 0\n{row}\nc, 1000, 1000\nd, 0, 1000")
+    script = (CASES / "dss-coordinates-blank-id/m.dss").read_text()
+    assert minutes(imported(tmp_path, script, "m.dss", speed=60, **DEFAULTS), "a", "d") == pytest.approx(1)
+
+
+def test_a_bus_fed_by_two_routes_hangs_on_the_one_with_the_customers():
+    result = import_network(CASES / "dss-phases-split/m.dss", **DEFAULTS)
+    assert parents(result) == {"a": None, "b": "a", "c": "b", "d": "c"}
+    assert told(result, 'supplies most customers: "c"')
+
+
+def test_a_true_loop_is_still_one_and_cutting_it_spares_the_split_phases(tmp_path):
+    script = (CASES / "dss-phases-split/m.dss").read_text()
+    script += "New Line.x a x\nNew Line.y a y\nNew Line.ring x y"
+    with pytest.raises(InputError, match="1 loop"):
+        imported(tmp_path, script, "m.dss", **DEFAULTS)
+    result = imported(tmp_path, script, "m.dss", break_loops=True, **DEFAULTS)
+    assert ([cut[0] for cut in result.cut], parents(result)["c"]) == (["Line.ring"], "b")
+
+
+def test_a_regulator_bank_may_have_a_bus_for_each_phase(tmp_path):
+    bank = "".join(
+        f"New Transformer.r{n} phases=1 buses=[a.{n} r{n}.{n}]\n"
+        f"New Line.j{n} r{n}.{n} b.{n} phases=1 length=1 units=m\n"
+        for n in (1, 2, 3)
+    )
+    script = f"New Circuit.c bus1=a\n{bank}New Line.on b c length=1 units=km\nNew Load.c phases=1 bus1=c.2"
+    result = imported(tmp_path, script, "m.dss", **DEFAULTS)
+    assert parents(result) == {"a": None, "r1": "a", "r2": "a", "r3": "a", "b": "r2", "c": "b"}
+
+
+def test_transformers_between_coupled_busbars_are_one_branch(tmp_path):
+    script = """New Circuit.c bus1=hv1
+        New Line.upper hv1 hv2 switch=y
+        New Line.lower mv1 mv2 switch=y
+        New Transformer.one buses=[hv1 mv1]
+        New Transformer.two buses=[hv2 mv2]
+        New Line.out mv2 end length=1 units=km"""
+    result = imported(tmp_path, script, "m.dss", **DEFAULTS)
+    assert parents(result) == {"hv1": None, "hv2": "hv1", "mv1": "hv1", "mv2": "mv1", "end": "mv2"}
+
+
+def test_fuses_remove_and_unknown_classes_act_as_in_opendss(tmp_path):
+    script = """New Circuit.c bus1=a
+        New Line.ab a b length=1 units=km
+        New Novelty.n
+        ~ length=7
+        New Line.bc b c length=1 units=km
+        New Line.cd c d length=1 units=km
+        New Line.be b.2 e.2 phases=1 length=1 units=km
+        New Fuse.blown Line.be 1 action=open
+        New Fuse.small Line.ab 1 ratedcurrent=0.01 action=close
+        New Load.b bus1=b kw=900 numcust=4,, numcust=9
+        New Load.d bus1=d
+        New EnergyMeter.m Line.ab 1
+        Remove Line.cd keepload=no"""
+    result = imported(tmp_path, script, "m.dss", speed=60, **DEFAULTS)
+    assert (list(parents(result)), customers(result)) == (["a", "b", "c"], {"b": 4})
+    assert minutes(result, "a", "b") == pytest.approx(1)
+    assert told(result, "only as far as an empty value")
 
 
 def test_a_line_code_gives_the_unit_and_the_model_its_coordinates(tmp_path):
@@ -199,3 +327,11 @@ def test_faults_that_do_not_shape_the_network_are_passed_over(tmp_path):
     assert (parents(result), result.unconnected) == ({"a": None, "b": "a", "c": "b"}, ("sourcebus",))
     assert (minutes(result, "a", "c"), result.kw) == (4, 14)
     assert told(result, "2 settings")
+
+
+def test_the_usual_unit_is_not_assumed_where_it_makes_a_line_absurd(tmp_path):
+    script = "New Circuit.c bus1=a\nNew Line.a a b length=2 units=mi\nNew Line.b b c length=500"
+    with pytest.raises(InputError, match=r"Line\.b has the length 500 and no unit"):
+        imported(tmp_path, script, "m.dss", **DEFAULTS)
+    result = imported(tmp_path, script, "m.dss", length_unit="m", speed=60, **DEFAULTS)
+    assert minutes(result, "b", "c") == pytest.approx(0.5)

@@ -1,16 +1,17 @@
-"""An OpenDSS model is a script. This reduces it to the commands that define the network.
+"""An OpenDSS model is a script. This gathers, from all its files, the commands that can shape the network.
 
-Only commands and classes on a list get through, each rewritten in one canonical form. What solves, shows,
-exports, saves, loads a library or starts a program therefore never reaches OpenDSS.
+Only the files are handled here, since OpenDSS would not find them as Windows does. What a command means is
+left to OpenDSS. One that is not on the list, such as Show, Export, Save or DOScmd, never reaches it.
 """
 
+import os
 import re
 import unicodedata
-from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+from trnrp.importers.dss_words import Word, bare, expand, quote, split_words
 from trnrp.instances.assumptions import assume
 from trnrp.instances.text import read_text
 from trnrp.runtime.errors import InputError
@@ -19,21 +20,23 @@ MAX_LINES = 5_000_000
 MAX_NESTING = 50
 
 # OpenDSS gives an abbreviation to the first command that it fits, so the order is its own.
-_VERBS = (  # noqa: SIM905
-    "new edit more m ~ select save show solve enable disable plot reset compile set dump open close redirect "
-    "help quit next panel sample clear about calcvoltagebases setkvbase buildy get init export fileedit "
-    "voltages currents powers losses allocateloads buscoords makebuslist reduce interpolate summary cd "
-    "closedi doscmd setbusxy latlongcoords batchedit variable relcalc var remove clearall"
+VERBS = (  # noqa: SIM905
+    "new edit more m ~ select save show solve enable disable plot reset compile set dump open close "
+    "redirect help quit next panel sample clear about calcvoltagebases setkvbase buildy get init export "
+    "fileedit voltages currents powers seqvoltages seqcurrents seqpowers losses phaselosses cktlosses "
+    "allocateloads formedit totals capacity classes userclasses zsc zsc10 zscrefresh ysc puvoltages "
+    "varvalues varnames buscoords makebuslist makeposseq reduce interpolate alignfile top rotate vdiff "
+    "summary distribute di_plot comparecases yearlycurves cd visualize closedi doscmd estimate reconductor "
+    "addbusmarker uuids setloadandgenkv cvrtloadshapes nodediff rephase setbusxy updatestorage obfuscate "
+    "latlongcoords batchedit pstcalc variable reprocessbuses clearbusmarkers relcalc var cleanup "
+    "finishtimestep nodelist connect disconnect remove calcincmatrix calcincmatrix_o refine_buslevels "
+    "calclaplacian exportoverloads exportvviolations zsc012 allpceatbus allpdeatbus totalpowers giscoords "
+    "clearall comhelp newactor wait solveall abort clone"
 ).split()
-_CLASSES = (  # noqa: SIM905
-    "circuit vsource line linecode linegeometry linespacing wiredata cndata tsdata transformer xfmrcode "
-    "autotrans reactor capacitor load swtcontrol fuse relay recloser"
-).split()
-_SHAPES = {"yearly", "daily", "duty", "growth", "spectrum", "cvrcurve", "rcurve", "lcurve"}
-_VALUE = r"""\"[^"]*"?|'[^']*'?|\([^)]*\)?|\[[^\]]*\]?|\{[^}]*\}?|(?:[^\s,=!/]|/(?!/))+"""
-_WORD = re.compile(rf"(!|//)|(?:([^\s,=!/\"'(\[{{]+)\s*=\s*)?({_VALUE}|(?<==))")
-
-Word = tuple[str, str]  # a property's name, empty if it goes by position, and its value as written
+_ON_AN_OBJECT = ("new", "edit", "batchedit", "select", "open", "close", "enable", "disable")
+_ON_THE_CIRCUIT = ("reset", "remove", "allocateloads")
+_FILE_PROPERTY = re.compile(r"(?:csv|sng|dbl|pqc)[a-z]*")
+_FILE_AS_ARRAY = re.compile(r"\W\s*(?:sng|dbl)?file\s*=", re.IGNORECASE)
 
 
 class Command(NamedTuple):
@@ -43,13 +46,22 @@ class Command(NamedTuple):
     words: list[Word]
 
 
+class CoordinateFile(NamedTuple):
+    path: Path
+    latitude_first: bool
+
+
+class BusPosition(NamedTuple):
+    bus: str
+    position: tuple[float, float]
+
+
 @dataclass
 class Script:
     commands: list[Command] = field(default_factory=list)
-    coordinates: list[tuple[Path, bool]] = field(default_factory=list)  # and whether latitude comes first
-    positions: dict[str, tuple[float, float]] = field(default_factory=dict)
-    line_units: dict[str, str] = field(default_factory=dict)  # OpenDSS forgets them when an impedance follows
-    skipped: Counter[str] = field(default_factory=Counter)
+    coordinates: list[CoordinateFile | BusPosition] = field(default_factory=list)  # the last counts
+    skipped: set[str] = field(default_factory=set)
+    cut_short: list[str] = field(default_factory=list)  # where OpenDSS leaves the end of a line unread
 
 
 def read_script(path: Path, encoding: str | None) -> Script:
@@ -58,29 +70,22 @@ def read_script(path: Path, encoding: str | None) -> Script:
     return reader.script
 
 
-def split_words(line: str) -> list[Word]:
-    words = []
-    for comment, name, value in _WORD.findall(line):
-        if comment:
-            break
-        if name or value:
-            words.append((name.lower(), value))
-    return words
-
-
-def find_file(folder: Path, written: str) -> Path | None:
+def find_file(folder: Path, written: str, *, tell: bool = True) -> Path | None:
     """As Windows would find it; failing that, by the end of a path from the author's own machine."""
-    parts = [part for part in re.split(r"[\\/]+", written) if part]
-    if written.startswith("/") and (found := _descend(Path("/"), parts)):
+    parts = _parts(written)
+    if written.startswith("/") and (found := _descend(Path("/"), parts)) and found.is_file():
         return found
     for start in range(len(parts)):
-        if found := _descend(folder, parts[start:]) or _descend(
-            folder, [*parts[start:-1], f"{parts[-1]}.dss"]
-        ):
-            if start:
-                assume(f'The model names "{written}", which is not there; {found} is read for it.')
-            return found
+        for name in (parts[-1], f"{parts[-1]}.dss"):
+            if (found := _descend(folder, [*parts[start:-1], name])) and found.is_file():
+                if start and tell:
+                    assume(f'The model names "{written}", which is not there; {found} is read for it.')
+                return found
     return None
+
+
+def _parts(written: str) -> list[str]:
+    return [part for part in re.split(r"[\\/]+", written) if part]
 
 
 def _descend(place: Path, parts: list[str]) -> Path | None:
@@ -89,25 +94,20 @@ def _descend(place: Path, parts: list[str]) -> Path | None:
             if (place / part).exists():
                 place /= part
             else:
-                entries = sorted(place.iterdir())
-                place = next(
-                    e for e in entries if unicodedata.normalize("NFC", e.name).lower() == part.lower()
-                )
-        return place if place.is_file() else None
-    except (OSError, ValueError, StopIteration):
+                names = os.listdir(place)
+                place /= min(n for n in names if unicodedata.normalize("NFC", n).lower() == part.lower())
+    except (OSError, ValueError):
         return None
-
-
-def _bare(value: str) -> str:
-    return value[1:].rstrip("\"')]}").strip() if value[:1] in tuple("\"'([{") else value
+    return place
 
 
 class _Reader:
     def __init__(self, encoding: str | None, folder: Path) -> None:
         self.script, self._encoding, self._folder = Script(), encoding, folder
-        self._variables: dict[str, str] = {}
+        self._variables: dict[str, str] = {}  # OpenDSS has them too; here they name commands and files
         self._open_files: list[Path] = []
-        self._active, self._lines = "", 0
+        self._data_files: dict[tuple[Path, str], Path | None] = {}
+        self._lines = 0
 
     def read(self, path: Path) -> None:
         if path.resolve() in self._open_files or len(self._open_files) >= MAX_NESTING:
@@ -121,68 +121,82 @@ class _Reader:
         if self._lines > MAX_LINES:
             raise InputError(f"{path}: takes the model past the limit of {MAX_LINES:,} lines.")
         for number, line in enumerate(lines, start=1):
-            line = line.strip().replace("\0", "").replace("\x1a", "")
+            line = line.replace("\0", "").replace("\x1a", "").replace("\xa0", " ").strip()
             if in_comment or line.startswith("/*"):
                 in_comment = "*/" not in line
-            elif words := split_words(f"~ {line[1:]}" if line.startswith("~") else line):
-                self._run(f"{path}, line {number}", self._substitute(words) if "@" in line else words)
+                continue
+            words, unread = split_words(f"~ {line[1:]}" if line.startswith("~") else line)
+            if words:
+                where = f"{path}, line {number}"
+                if unread:
+                    self.script.cut_short.append(where)
+                self._run(where, self._locate_data(words) if "file" in line.lower() else words)
         self._open_files.pop()
 
-    def _substitute(self, words: list[Word]) -> list[Word]:
-        def value_of(found: re.Match[str]) -> str:
-            return self._variables.get(found[0].lower(), found[0])
-
-        return [(name, re.sub(r"^@\w+", value_of, value)) for name, value in words]
+    def _expand(self, value: str) -> str:
+        return expand(value, self._variables).strip()
 
     def _run(self, where: str, words: list[Word]) -> None:
         (name, first), rest = words[0], words[1:]
+        add = self.script.commands.append
         if name:  # Line.a.length=2, or length=2 for the object at hand
-            target, _, name = name.rpartition(".")
-            self._define(where, "edit", target or self._active, [(name, first), *rest])
+            target, _, name = self._expand(name).rpartition(".")
+            add(Command(where, "edit" if target else "more", target, [(name.lower(), first), *rest]))
             return
-        spoken = first.lower()
-        verb = spoken if spoken in _VERBS else next((v for v in _VERBS if v.startswith(spoken)), spoken)
-        argument = _bare(rest[0][1]) if rest else ""
+        spoken = self._expand(first).lower()
+        verb = spoken if spoken in VERBS else next((v for v in VERBS if v.startswith(spoken)), spoken)
+        argument = self._expand(rest[0][1]) if rest else ""
         if verb in ("more", "m", "~"):
-            self._define(where, "edit", self._active, rest)
-        elif verb in ("new", "edit", "select", "batchedit", "open", "close", "enable", "disable"):
-            self._define(where, verb, argument, rest[1:])
+            add(Command(where, "more", "", rest))
+        elif verb in _ON_AN_OBJECT:
+            if not argument and verb != "select":
+                raise InputError(f"{where}: {verb} needs an element, such as Line.name.")
+            add(Command(where, verb, argument, rest[1:]))
+        elif verb in _ON_THE_CIRCUIT:
+            add(Command(where, verb, "", rest))
+        elif verb in ("set", "solve", "solveall"):
+            self._set(where, rest)
+            if verb != "set":
+                add(Command(where, "solve", "", []))
+                self.script.skipped.add("solve")
+        elif verb == "var":
+            for variable, value in rest:
+                if variable.startswith("@"):
+                    self._variables[variable] = self._expand(value)
+                    add(Command(where, "var", "", [(variable, value)]))
         elif verb in ("redirect", "compile", "buscoords", "latlongcoords"):
             self._follow(where, verb, argument, " ".join(value for _, value in rest))
         elif verb in ("clear", "clearall"):
-            self.script = Script(skipped=self.script.skipped)
-        elif verb == "var":
-            self._variables |= {name: value for name, value in rest if name}
-        elif verb in ("set", "cd"):
-            self._set(where, rest if verb == "set" else [("datapath", argument)])
+            # OpenDSS forgets its variables too, and then fails on a script that still uses them.
+            kept = [command for command in self.script.commands if command.verb == "var"]
+            self.script = Script(kept, skipped=self.script.skipped)
+        elif verb == "cd":
+            self._change_folder(argument)
         elif verb == "setbusxy":
-            given = {name[:1] or key: _bare(value) for key, (name, value) in zip("bxy", rest, strict=False)}
-            try:
-                self.script.positions[given["b"].lower()] = float(given["x"]), float(given["y"])
-            except (KeyError, ValueError):
-                raise InputError(f"{where}: SetBusXY needs a bus, an x and a y.") from None
+            self._place_bus(where, rest)
         elif verb not in ("calcvoltagebases", "makebuslist"):
-            self.script.skipped[verb] += 1
+            self.script.skipped.add(verb)
 
-    def _define(self, where: str, verb: str, target: str, words: list[Word]) -> None:
-        kind, dot, name = target.lower().partition(".")
-        if not dot:  # the class is that of the object at hand
-            kind, name = self._active.partition(".")[0], kind
-        self._active = "vsource.source" if kind == "circuit" else f"{kind}.{name}"
-        if kind not in _CLASSES or verb == "select":
-            return
-        if '"' in name or not name:
-            raise InputError(f"{where}: {verb} needs an element such as Line.name, not {target!r}.")
-        if kind == "line":
-            for prop, value in words:
-                if len(prop) > 1 and "units".startswith(prop):
-                    self.script.line_units[name] = _bare(value).lower()
-                elif prop == "like" and _bare(value).lower() in self.script.line_units:
-                    self.script.line_units[name] = self.script.line_units[_bare(value).lower()]
-        kept = [word for word in words if word[0] not in _SHAPES]
-        self.script.commands.append(
-            Command(where, verb, f"{kind}.{name}" if verb == "new" else self._active, kept)
-        )
+    def _set(self, where: str, options: list[Word]) -> None:
+        for name, value in options:
+            if len(name) > 1 and "datapath".startswith(name):
+                self._change_folder(self._expand(value))
+        if options:
+            self.script.commands.append(Command(where, "set", "", options))
+
+    def _change_folder(self, written: str) -> None:
+        folder = _descend(Path("/") if written.startswith("/") else self._folder, _parts(written))
+        self._folder = folder if folder and folder.is_dir() else self._folder
+
+    def _place_bus(self, where: str, words: list[Word]) -> None:
+        given = {
+            name[:1] or key: self._expand(value) for key, (name, value) in zip("bxy", words, strict=False)
+        }
+        try:
+            position = float(given["x"]), float(given["y"])
+            self.script.coordinates.append(BusPosition(given["b"].lower(), position))
+        except (KeyError, ValueError):
+            raise InputError(f"{where}: SetBusXY needs a bus, an x and a y.") from None
 
     def _follow(self, where: str, verb: str, written: str, whole: str) -> None:
         folder = self._folder
@@ -191,7 +205,7 @@ class _Reader:
             if path is None:
                 assume(f'{where}: the coordinates "{written}" are not there, and are skipped.')
             else:
-                self.script.coordinates.append((path, verb == "latlongcoords"))
+                self.script.coordinates.append(CoordinateFile(path, verb == "latlongcoords"))
         elif path is None:
             raise InputError(
                 f'{where}: there is no file "{written}" in {folder}. Put it there, or remove the line.'
@@ -200,12 +214,21 @@ class _Reader:
             self.read(path)
             self._folder = folder if verb == "redirect" else path.parent
 
-    def _set(self, where: str, options: list[Word]) -> None:
-        for name, value in options:
-            if name == "datapath":
-                folder = self._folder / _bare(value).replace("\\", "/")
-                self._folder = folder if folder.is_dir() else self._folder
-            elif name in ("allocationfactors", "cfactors"):  # these decide the loads' kW
-                self.script.commands.append(Command(where, "set", "", [(name, value)]))
-            elif name in ("object", "element"):
-                self._active = _bare(value).lower()
+    def _locate_data(self, words: list[Word]) -> list[Word]:
+        """Give each file of numbers its full path, since OpenDSS runs in another folder."""
+        located = []
+        for name, value in words:
+            if _FILE_PROPERTY.fullmatch(name):
+                value = self._full_path(value)
+            elif _FILE_AS_ARRAY.match(value) and (inner := split_words(bare(value).strip())[0]):
+                inner[0] = inner[0][0], self._full_path(inner[0][1])
+                value = quote(" ".join(f"{key}={text}" if key else text for key, text in inner))
+            located.append((name, value))
+        return located
+
+    def _full_path(self, value: str) -> str:
+        key = self._folder, self._expand(value)
+        if key not in self._data_files:
+            self._data_files[key] = find_file(*key, tell=False)
+        path = self._data_files[key]
+        return quote(str(path.resolve())) if path else value

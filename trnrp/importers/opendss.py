@@ -9,65 +9,61 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from trnrp.importers.coordinates import Positions, read_coordinates
+from trnrp.importers.busbars import merge_between_busbars
+from trnrp.importers.dss_circuit import WOUND, Circuit, Element, Terminal
+from trnrp.importers.dss_coordinates import place_from_script
+from trnrp.importers.dss_phases import trace_phases
 from trnrp.importers.dss_script import Script, read_script
 from trnrp.importers.network import Branch, Bus, Network
 from trnrp.importers.settings import ImportSettings
 from trnrp.instances.assumptions import assume, counted, some
-from trnrp.instances.tables.headers import KILOMETRES
+from trnrp.instances.tables.headers import KILOMETRES, unit_named
 from trnrp.runtime.errors import InputError
 from trnrp.runtime.extras import require_extra
 from trnrp.runtime.files import PathLike
 
 _UNIT_CODES = ("", "mi", "kft", "km", "m", "ft", "in", "cm", "mm")
 _KILOMETRES = KILOMETRES | {"in": 2.54e-5, "cm": 1e-5, "mm": 1e-6}
+_SWITCH_LENGTH = 0.001  # what OpenDSS gives a switch
+_LONGEST_LINE_KM = 30.0  # between two buses of a feeder
+_CHILD = (
+    "import sys; sys.path.insert(0, sys.argv[1]); from trnrp.importers.dss_engine import main; "
+    "main(*sys.argv[2:])"
+)
 
 
 def read_opendss(path: PathLike, settings: ImportSettings) -> Network:
     require_extra("opendss", "opendssdirect", "Reading an OpenDSS model")
     script = read_script(Path(path), settings.encoding)
-    circuits = [command.target for command in script.commands if command.target.startswith("circuit.")]
-    if not circuits:
+    targets = (command.target.lower() for command in script.commands if command.verb == "new")
+    names = [target.partition(".")[2] for target in targets if target.startswith("circuit.")]
+    if not names:
         raise InputError(
             f'{path}: has no "New Circuit". Import the master file, which redirects to the others.'
         )
     found = _build(path, script, settings.time_limit)
-    if script.skipped:
-        assume(f"These commands of the model are not run: {some(sorted(script.skipped), 20)}.")
-    if dropped := found["dropped"]:
-        assume(
-            "Passed over, as OpenDSS refuses them and they do not shape the network: "
-            f"{counted(len(dropped), 'setting')}, such as: "
-            f"{dropped[0]}"
-        )
-
-    network = Network({source: Bus() for source in found["sources"]}, sources=list(found["sources"]))
-    network.name = circuits[-1].partition(".")[2]
-    lines = {name: line for name, _, _, line in found["branches"] if line}
-    lengths, network.lengths_in_km = _lengths(lines, script, settings.length_unit)
-    for name, buses, closed, _ in found["branches"]:
-        live = [bus for bus, is_closed in zip(buses, closed, strict=True) if is_closed]
-        hub = (live or buses)[0]  # with one winding open, the others stay joined
-        for bus in dict.fromkeys(buses):
-            network.buses.setdefault(bus, Bus())
-            if bus != hub:
-                network.branches.append(Branch(hub, bus, name, lengths.get(name, 0.0), bus in live))
-    for bus, customers, kw in found["loads"]:
-        network.buses.setdefault(bus, Bus()).add_load(customers, kw if math.isfinite(kw) else 0.0)
-    # Every circuit has a source of its own, even where the model feeds the network from others.
-    wired = {end for branch in network.branches for end in (branch.start, branch.end)}
-    network.sources = [source for source in network.sources if source in wired] or network.sources
+    _tell(script, found)
+    circuit = Circuit.from_json(found)
+    network = _network(circuit, found["unit_codes"], settings)
+    network.name = names[-1]
+    _follow_phases(network, circuit, settings)
+    switches = {element.name for element in circuit.elements if element.line and element.line.is_switch}
+    merge_between_busbars(
+        network,
+        is_coupler=lambda branch: branch.name in switches,
+        may_merge=lambda branch: branch.name.lower().startswith(WOUND),
+    )
     if settings.coordinates is None:
-        _place(network, script, settings, Path(path).parent)
+        place_from_script(network, script, settings, Path(path).parent)
     return network
 
 
 def _build(path: PathLike, script: Script, time_limit: float) -> dict[str, Any]:
-    engine = Path(__file__).with_name("dss_engine.py")
+    home = str(Path(__file__).resolve().parents[2])
     with tempfile.TemporaryDirectory(prefix="trnrp-") as folder:
         request, answer = Path(folder, "request.json"), Path(folder, "answer.json")
         request.write_text(json.dumps(script.commands))
-        arguments = [sys.executable, "-P", str(engine.resolve()), str(request), str(answer)]
+        arguments = [sys.executable, "-P", "-c", _CHILD, home, str(request), str(answer)]
         try:
             child = subprocess.run(
                 arguments, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, timeout=time_limit
@@ -86,57 +82,107 @@ def _build(path: PathLike, script: Script, time_limit: float) -> dict[str, Any]:
             )
         found: dict[str, Any] = json.loads(answer.read_text())
     if "error" in found:
-        raise InputError(f"{found['where'] or path}: OpenDSS says: {found['error']}")
+        raise InputError(f"{found['where'] or path}: {found['error']}")
     return found
 
 
+def _tell(script: Script, found: dict[str, Any]) -> None:
+    if script.skipped:
+        assume(f"These commands of the model are not run: {some(sorted(script.skipped), 20)}.")
+    if script.cut_short:
+        assume(
+            "OpenDSS reads a line only as far as an empty value, such as that between two commas, and so "
+            f"does this import: {some(script.cut_short, 3)}."
+        )
+    if dropped := found["dropped"]:
+        assume(
+            "Passed over, as OpenDSS refuses them and they do not shape the network: "
+            f"{counted(len(dropped), 'setting')}, such as: {dropped[0]}"
+        )
+    if shaped := found["shaped"]:
+        assume(
+            "A load with a UseActual shape counts at the shape's peak, unless its kW is set after the shape: "
+            f"{some(shaped)}."
+        )
+
+
+def _network(circuit: Circuit, unit_codes: dict[str, int], settings: ImportSettings) -> Network:
+    sources = list(dict.fromkeys(source.bus for source in circuit.sources))
+    network = Network({source: Bus() for source in sources}, sources=sources)
+    lengths, network.lengths_in_km = _lengths(circuit.elements, unit_codes, settings.length_unit)
+    for element, length in zip(circuit.elements, lengths, strict=True):
+        ends = [end for end in element.terminals if any(end.nodes) or not end.closed]  # the rest are earth
+        buses, live = [end.bus for end in ends], [end.bus for end in ends if end.closed]
+        for bus in dict.fromkeys(buses):
+            network.buses.setdefault(bus, Bus())
+            if bus != (hub := (live or buses)[0]):  # with one winding open, the others stay joined
+                network.branches.append(Branch(hub, bus, element.name, length, bus in live))
+    for terminal, customers, kw in circuit.loads:
+        network.buses.setdefault(terminal.bus, Bus()).add_load(customers, kw if math.isfinite(kw) else 0.0)
+    # Every circuit has a source of its own, even where the model feeds the network from others.
+    wired = {end for branch in network.branches for end in (branch.start, branch.end)}
+    network.sources = [source for source in sources if source in wired] or sources
+    return network
+
+
+def _follow_phases(network: Network, circuit: Circuit, settings: ImportSettings) -> None:
+    """Mark as spare the closed branches that are neither a bus's path of supply nor part of a true loop."""
+    sources = circuit.sources
+    if settings.sources:
+        chosen = [str(name).lower() for name in settings.sources]
+        if not all(name in network.buses for name in chosen):
+            return
+        ends = (end for element in circuit.elements for end in element.terminals if end.bus in chosen)
+        sources = [Terminal(end.bus, end.nodes, True) for end in ends]
+    supply, dead = trace_phases(circuit, sources), []
+    for number, branch in enumerate(network.branches):
+        pair = frozenset((branch.start, branch.end))
+        if branch.closed and pair not in supply.paths and not supply.live.isdisjoint(pair):
+            network.branches[number] = branch._replace(spare=True)
+            if not pair <= supply.live or pair.isdisjoint(supply.split):
+                dead.append(branch.name)
+    if dead:
+        assume(f"Closed, but on no phase that is live, and so carrying no supply: {some(dead)}.")
+    if supply.split:
+        assume(
+            "Where a bus's phases arrive by different routes, it hangs on the route that supplies most "
+            f"customers: {some(supply.split)}."
+        )
+
+
 def _lengths(
-    lines: dict[str, list[Any]], script: Script, fallback: str | None
-) -> tuple[dict[str, float], bool]:
-    """Each line's length, and whether in km. A line with no unit of its own has that of its line code."""
-    units = {}
-    for name, (length, unit, code_unit, is_switch) in lines.items():
-        if not 0 <= length < math.inf:
-            raise InputError(f"{name} has the length {length}. It must be a number from 0 up.")
-        if unit or not (is_switch or length <= 0.001):  # the rest are switches and jumpers, of nominal length
-            written = script.line_units.get(name.lower().partition(".")[2], "")
-            units[name] = _UNIT_CODES[unit] or (written if written in _KILOMETRES else _UNIT_CODES[code_unit])
-    stated = Counter(filter(None, units.values()))
+    elements: list[Element], unit_codes: dict[str, int], fallback: str | None
+) -> tuple[list[float], bool]:
+    """Each element's length, and whether in km. A line with no unit of its own has that of its line code."""
+    measured: dict[int, tuple[float, str]] = {}
+    for number, (name, _, _, _, line) in enumerate(elements):
+        if line is None:
+            continue
+        if not 0 <= line.length < math.inf:
+            raise InputError(f"{name} has the length {line.length}. It must be a number from 0 up.")
+        written = _UNIT_CODES[unit_codes.get(line.written_unit, 0)] or unit_named(line.written_unit)
+        written = written if written in _KILOMETRES else None
+        is_nominal = line.length <= _SWITCH_LENGTH or (line.is_switch and not written)
+        if line.unit or not is_nominal:
+            measured[number] = line.length, _UNIT_CODES[line.unit] or written or _UNIT_CODES[line.code_unit]
+    stated = Counter(unit for _, unit in measured.values() if unit)
     if stated:  # 1 is the length of a jumper that was given none
-        units = {name: unit for name, unit in units.items() if unit or lines[name][0] != 1}
-    unstated = [name for name, unit in units.items() if not unit]
+        measured = {number: given for number, given in measured.items() if given != (1, "")}
+    unstated = [elements[number].name for number, (_, unit) in measured.items() if not unit]
     if fallback is None and stated and unstated:
         fallback = stated.most_common(1)[0][0]
+        longest = max(length * _KILOMETRES[unit] for length, unit in measured.values() if unit)
+        for number, (length, unit) in measured.items():
+            if not unit and length * _KILOMETRES[fallback] > max(_LONGEST_LINE_KM, 10 * longest):
+                raise InputError(
+                    f"{elements[number].name} has the length {length:g} and no unit. Most lines are in "
+                    f"{fallback}, which is not believable for it. Give it units, or give --length-unit."
+                )
         assume(
             f"Lengths without a unit are taken to be in {fallback}, like most; --length-unit changes "
             f"this: {some(unstated)}."
         )
-    lengths = {
-        name: lines[name][0] * _KILOMETRES.get(unit or fallback or "", 1.0) for name, unit in units.items()
-    }
+    lengths = [0.0] * len(elements)
+    for number, (length, unit) in measured.items():
+        lengths[number] = length * _KILOMETRES.get(unit or fallback or "", 1.0)
     return lengths, bool(stated or fallback)
-
-
-def _place(network: Network, script: Script, settings: ImportSettings, folder: Path) -> None:
-    positions: Positions = {}
-    for path, latitude_first in script.coordinates:
-        try:
-            listed, network.coordinate_unit = read_coordinates(path, settings.dialect)
-        except InputError as error:
-            assume(f"These coordinates are skipped: {error}")
-            continue
-        if latitude_first and network.coordinate_unit is None:
-            listed, network.coordinate_unit = {name: (y, x) for name, (x, y) in listed.items()}, "degrees"
-        positions |= {name.lower().split(".")[0]: at for name, at in listed.items()}
-    positions |= script.positions
-    for name, bus in network.buses.items():
-        bus.position = positions.get(name)
-    if not script.coordinates and not positions:
-        beside = sorted(
-            file.name
-            for file in folder.iterdir()
-            if "coord" in file.name.lower() or "xy" in file.name.lower()
-        )
-        assume(
-            "The model loads no coordinates." + (f" --coordinates may take {some(beside)}." if beside else "")
-        )

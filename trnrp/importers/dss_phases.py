@@ -1,0 +1,116 @@
+"""Supply followed phase by phase, since buses that look joined, or looped, need not be so on any phase.
+
+A node is one conductor at one bus, as in OpenDSS. A breadth-first walk from the sources gives every live
+node the node that feeds it. A bus whose nodes are fed from different buses then keeps, as its one parent, the
+bus from which most of its customers are supplied.
+"""
+
+import heapq
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from trnrp.importers.dss_circuit import Circuit, Element, Terminal
+
+Node = tuple[str, int]
+Pair = frozenset[str]
+
+_NEUTRAL = 4  # by OpenDSS's convention; neutrals are joined in rings and carry no supply
+
+
+class Supply(NamedTuple):
+    live: set[str]  # buses
+    paths: set[Pair]  # between a bus and its parent, or closing a true loop
+    split: list[str]  # buses whose phases arrive from different buses
+
+
+def trace_phases(circuit: Circuit, sources: Sequence[Terminal]) -> Supply:
+    feeder, loops = _walk(circuit, sources)
+    flows = _flows(circuit, feeder)
+    parents = _choose_parents(flows, [source.bus for source in sources])
+    paths = {frozenset(pair) for pair in parents.items()} | loops
+    split = [end for start, ends in flows.items() for end in ends if frozenset((start, end)) not in paths]
+    return Supply({bus for bus, _ in feeder}, paths, list(dict.fromkeys(split)))
+
+
+def _nodes(terminal: Terminal) -> list[Node]:
+    has_phase = any(0 < node < _NEUTRAL for node in terminal.nodes)
+    return [(terminal.bus, n) for n in terminal.nodes if n and not (n == _NEUTRAL and has_phase)]
+
+
+def _couplings(element: Element) -> Iterator[list[Node]]:
+    """The sets of nodes that the element joins."""
+    ends = [terminal for terminal in element.terminals if terminal.closed]
+    if element.mixes_phases:
+        yield [node for end in ends for node in _nodes(end)]
+        return
+    for phase in range(element.phases):
+        nodes = [(end.bus, end.nodes[phase]) for end in ends if end.nodes[phase]]
+        if element.phases == 1 or any(number != _NEUTRAL for _, number in nodes):
+            yield nodes
+
+
+def _walk(circuit: Circuit, sources: Sequence[Terminal]) -> tuple[dict[Node, Node | None], set[Pair]]:
+    """The feeder of each live node, feeders first, and the pairs of buses that close a loop on some phase."""
+    joined: dict[Node, list[list[Node]]] = defaultdict(list)
+    for element in circuit.elements:
+        for coupling in _couplings(element):
+            for node in coupling:
+                joined[node].append(coupling)
+    feeder: dict[Node, Node | None] = dict.fromkeys(node for source in sources for node in _nodes(source))
+    queue, loops, crossed = list(feeder), set(), set()
+    for node in queue:
+        for coupling in joined[node]:
+            if id(coupling) in crossed:
+                continue
+            crossed.add(id(coupling))
+            for other in coupling:
+                if other[0] == node[0] and (len(coupling) > 2 or other == node):
+                    continue  # a winding does not feed its own other end
+                if other not in feeder:
+                    feeder[other] = node
+                    queue.append(other)
+                elif other[0] != node[0] and not (_feeds(feeder, node, other) or _feeds(feeder, other, node)):
+                    loops.add(frozenset((node[0], other[0])))
+    return feeder, loops
+
+
+def _feeds(feeder: dict[Node, Node | None], upper: Node, lower: Node) -> bool:
+    """Whether the one's bus feeds the other already, so that a second way between them is only parallel."""
+    above = feeder[lower]
+    return above is not None and above[0] == upper[0]
+
+
+def _flows(circuit: Circuit, feeder: dict[Node, Node | None]) -> dict[str, dict[str, float]]:
+    """From each bus to each next one, the customers supplied that way. A trifle a node settles ties."""
+    beyond = dict.fromkeys(feeder, 1e-9)
+    for load in circuit.loads:
+        live = [node for node in _nodes(load.terminal) if node in feeder]
+        for node in live:
+            beyond[node] += max(load.customers, 1e-3) / len(live)
+    flows: dict[str, dict[str, float]] = defaultdict(dict)
+    for node, above in reversed(feeder.items()):
+        if above is not None:
+            beyond[above] += beyond[node]
+            if above[0] != node[0]:
+                flows[above[0]][node[0]] = flows[above[0]].get(node[0], 0.0) + beyond[node]
+    return dict(flows)
+
+
+def _choose_parents(flows: dict[str, dict[str, float]], sources: list[str]) -> dict[str, str]:
+    """Grown from the sources, so it is a tree. A flow that is its bus's largest goes before any other."""
+    largest: dict[str, float] = defaultdict(float)
+    for ends in flows.values():
+        for end, flow in ends.items():
+            largest[end] = max(largest[end], flow)
+    parents, reached = dict[str, str](), set()
+    heap = [(-2.0, source, "") for source in sorted(sources)]
+    while heap:
+        _, bus, parent = heapq.heappop(heap)
+        if bus not in reached:
+            reached.add(bus)
+            if parent:
+                parents[bus] = parent
+            for end, flow in flows.get(bus, {}).items():
+                heapq.heappush(heap, (-flow / largest[end], end, bus))
+    return parents
