@@ -96,7 +96,7 @@ def tell_unused(path: PathLike, kind: str, network: Network, settings: ImportSet
     texts = [each for each in (path, *beside) if each and not is_workbook(each)]
     is_placed = any(bus.position for bus in network.buses.values())
     has_lengths = any(branch.length for branch in network.branches)
-    states_lengths = kind in (PANDAPOWER, MATPOWER)
+    states_lengths = kind == PANDAPOWER
     reasons = {
         "time_limit": kind != OPENDSS and "only OpenDSS runs under one",
         "columns": kind not in (TABLE, GIS, GRAPHML) and not settings.roads and f"{kind} has no headers",
