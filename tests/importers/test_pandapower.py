@@ -1,8 +1,12 @@
 import json
+from pathlib import Path
 
+import numpy as np
 import pytest
 
 from tests.instances.samples import DEFAULTS, imported, parents
+from trnrp.importers.convert import import_network
+from trnrp.importers.positions import kilometres
 from trnrp.runtime.errors import InputError
 
 
@@ -75,3 +79,55 @@ def test_coordinates_are_read_from_old_and_new_versions(tmp_path, changes):
 def test_other_json_is_refused(tmp_path, content, message):
     with pytest.raises(InputError, match=f"net.json: .*{message}"):
         imported(tmp_path, content, "net.json", **DEFAULTS)
+
+
+def chain(points, lengths, **changes):
+    tables = {
+        "bus": frame(
+            "geo", *[[point and json.dumps({"type": "Point", "coordinates": point})] for point in points]
+        ),
+        "ext_grid": frame("bus", [0]),
+        "line": frame("from_bus to_bus length_km", *[[n, n + 1, km] for n, km in enumerate(lengths)]),
+    }
+    return json.dumps({"_object": tables | changes})
+
+
+def test_a_geodataframe_gives_the_positions(tmp_path):
+    features = [
+        {"id": str(n), "properties": {}, "geometry": {"type": "Point", "coordinates": point}}
+        for n, point in enumerate([[9.4, 51.3], [9.42, 51.3], [9.42, 51.31]])
+    ]
+    geodata = {"_class": "GeoDataFrame", "_object": json.dumps({"features": features[::-1]})}
+    instance = imported(
+        tmp_path, chain([None] * 3, [1.3, 1.3], bus_geodata=geodata), "n.json", **DEFAULTS
+    ).instance
+    assert (instance.nodes[2].x, instance.nodes[2].y, instance.units.distance) == (9.42, 51.31, "degrees")
+
+
+@pytest.mark.parametrize("winding", [1.0, 1.1, 1.25, 1.55, 2.0])
+def test_swapped_coordinates_are_told_from_true_ones_however_much_the_lines_wind(tmp_path, winding):
+    points = [[9.4, 51.3], [9.42, 51.3], [9.42, 51.31], [9.45, 51.315], [9.46, 51.3], [9.49, 51.3]]
+    lengths = (winding * kilometres(np.array(points[:-1]), np.array(points[1:]), "degrees")).tolist()
+    assert imported(tmp_path, chain(points, lengths), "n.json", **DEFAULTS).instance.nodes[0].y == 51.3
+    with pytest.raises(InputError, match="look swapped"):
+        imported(tmp_path, chain([point[::-1] for point in points], lengths), "n.json", **DEFAULTS)
+
+
+def test_parallel_transformers_between_coupled_busbars_are_one_branch():
+    path = Path(__file__).parents[1] / "data/cases/pandapower-parallel-transformers/net.json"
+    result = import_network(path, **DEFAULTS)
+    assert parents(result) == {"hv1": None, "hv2": "hv1", "mv1": "hv1", "mv2": "mv1", "end": "mv2"}
+
+
+def test_a_ring_of_couplers_and_its_grids_are_one_busbar_but_a_ring_of_lines_is_a_loop(tmp_path):
+    ring = frame("bus element et closed", *[[n, (n + 1) % 3, "b", True] for n in range(3)])
+    lines = [[2, 3, 1.0], [3, 4, 1.0], [4, 0, 1.0]]
+
+    def fed_by(count):
+        line = frame("from_bus to_bus length_km", *lines[:count])
+        return chain([None] * 5, [], switch=ring, line=line, ext_grid=frame("bus", [0], [1]))
+
+    result = imported(tmp_path, fed_by(2), "n.json", **DEFAULTS)
+    assert parents(result) == {"0": None, "1": "0", "2": "1", "3": "2", "4": "3"}
+    with pytest.raises(InputError, match="1 loop"):
+        imported(tmp_path, fed_by(3), "n.json", **DEFAULTS)

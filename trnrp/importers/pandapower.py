@@ -2,9 +2,11 @@
 
 import json
 import math
+import re
 from collections import Counter
 from typing import Any
 
+from trnrp.importers.busbars import merge_between_busbars
 from trnrp.importers.network import Branch, Bus, Network
 from trnrp.instances.assumptions import assume, counted
 from trnrp.instances.text import read_json
@@ -60,6 +62,13 @@ def _rows(net: dict[str, Any], name: str) -> Rows:
     if "columns" in table and "data" in table:
         pairs = zip(table["index"], table["data"], strict=True)
         return {int(index): dict(zip(table["columns"], row, strict=True)) for index, row in pairs}
+    if "features" in table:  # a GeoDataFrame
+        return {
+            int(feature["id"]): (feature.get("properties") or {}) | {"geometry": feature.get("geometry")}
+            for feature in table["features"]
+        }
+    if table and all(key.isdecimal() for key in table):
+        return {int(index): row for index, row in table.items()}
     rows: Rows = {}  # before version 2, tables were stored by column
     for column, cells in table.items():
         for index, cell in cells.items():
@@ -118,6 +127,10 @@ def _network(net: dict[str, Any]) -> Network:
             at = bus(row, "bus", f"{table} {index}")
             if _in_service(row) and _in_service(rows[at]) and (table == "ext_grid" or row.get("slack")):
                 network.sources.append(ids[at])
+    network.sources = list(dict.fromkeys(network.sources))
+    merge_between_busbars(
+        network, is_coupler=lambda branch: branch.name.startswith("switch"), may_merge=lambda branch: True
+    )
     if links := len(_rows(net, "dcline")):
         assume(f"Not counted as a path of supply: {counted(links, 'DC line')}.")
     return network
@@ -136,14 +149,24 @@ def _bus_ids(rows: Rows) -> dict[int, str]:
 
 def _position(row: dict[str, Any], old: dict[str, Any] | None) -> tuple[float, float] | None:
     """Version 3 keeps GeoJSON in the bus table; earlier ones have a table of their own."""
-    point = _unwrap(row.get("geo") or None)
-    if isinstance(point, dict) and point.get("type") == "Point":
-        x, y = point["coordinates"][:2]
-    else:
-        x, y = (old or {}).get("x"), (old or {}).get("y")
+    old = old or {}
+    points = (_point(shape) for shape in (row.get("geo"), row.get("geometry"), old.get("geometry")))
+    x, y = next(filter(None, points), (old.get("x"), old.get("y")))
     if x is None or y is None or not (math.isfinite(float(x)) and math.isfinite(float(y))):
         return None
     return float(x), float(y)
+
+
+def _point(shape: Any) -> Any:
+    """The x and y of GeoJSON or of well-known text; of a busbar drawn as a line, those of its start."""
+    if isinstance(shape, str) and not shape.lstrip().startswith("{"):
+        found = re.match(r"[A-Z ]+\(\s*(\S+) ([^\s,)]+)", shape)
+        return found and found.groups()
+    shape = _unwrap(shape)
+    if not isinstance(shape, dict) or not shape.get("coordinates"):
+        return None
+    kind, coordinates = shape.get("type"), shape["coordinates"]
+    return coordinates[:2] if kind == "Point" else coordinates[0][:2] if kind == "LineString" else None
 
 
 def _kilowatts(row: dict[str, Any]) -> float:

@@ -19,6 +19,7 @@ Point = tuple[float, float]
 
 _CLOSE = math.log(1.3)  # a line may wind, or sag, this much
 _EXACT = math.log(1.02)
+_MOST_WINDING = math.log(3)
 _MOST = 0.6  # the share of all length that must fit a unit
 _FEWEST_LINES = 3
 _SWAP = "Exchange the two columns, or run `trnrp import` with --swap-xy."
@@ -85,16 +86,19 @@ class _Spans(NamedTuple):
     ends: Floats
     lengths: Floats
 
-    def errors(self, unit: str, scale: float = 1.0) -> Floats:
+    def windings(self, unit: str, scale: float = 1.0) -> Floats:
+        """The logarithm of each line's length over its straight distance."""
         straight = np.maximum(kilometres(self.starts, self.ends, unit), 1e-300)
-        errors: Floats = np.abs(np.log(self.lengths * scale) - np.log(straight))
-        return errors
+        windings: Floats = np.log(self.lengths * scale) - np.log(straight)
+        return windings
+
+    def are_alike(self) -> bool:
+        """Such lengths may be placeholders, which an evenly spaced drawing fits by chance."""
+        return bool(np.unique(self.lengths, return_counts=True)[1].max() > 0.8 * len(self.lengths))
 
     def share_fitting(self, unit: str, scale: float = 1.0) -> float:
         """By length, since short lines are often nominal: every service drop 50 ft, say."""
-        # Lengths that are all alike may be placeholders, which an evenly spaced drawing fits by chance.
-        alike = np.unique(self.lengths, return_counts=True)[1].max() > 0.8 * len(self.lengths)
-        fits = self.errors(unit, scale) < (_EXACT if alike else _CLOSE)
+        fits = np.abs(self.windings(unit, scale)) < (_EXACT if self.are_alike() else _CLOSE)
         return float(np.average(fits, weights=self.lengths))
 
     def swapped(self) -> "_Spans":
@@ -142,18 +146,36 @@ def _check_degrees(known: Mapping[str, Point], spans: _Spans | None) -> None:
         assume(
             f'Node "{list(known)[away.argmax()]}" is {away.max():,.0f} km from the others, and is left there.'
         )
-    if spans is not None and len(spans.lengths) >= _FEWEST_LINES and np.abs(points[:, 0]).max() <= 90:
-        as_given, exchanged = (np.median(each.errors("degrees")) for each in (spans, spans.swapped()))
-        if as_given > 0.05 and exchanged < min(as_given / 2, _CLOSE):
-            raise InputError(
-                f"longitude and latitude look swapped: the line lengths fit far better that way. {_SWAP} "
-                "To keep them as they are, give --coordinate-unit degrees."
-            )
+    can_tell = spans is not None and len(spans.lengths) >= _FEWEST_LINES and np.abs(points[:, 0]).max() <= 90
+    if spans is not None and can_tell and _fits_better(spans.swapped(), spans):
+        raise InputError(
+            f"longitude and latitude look swapped: the line lengths fit far better that way. {_SWAP} "
+            "To keep them as they are, give --coordinate-unit degrees."
+        )
     longitude, latitude = centre
     assume(
         f"The network lies at {abs(latitude):.2f}° {'NS'[int(latitude < 0)]}, {abs(longitude):.2f}° "
         f"{'EW'[int(longitude < 0)]}. If it does not, longitude and latitude are swapped: see --swap-xy."
     )
+
+
+def _fits_better(one: _Spans, other: _Spans) -> bool:
+    """In degrees. Lines may all wind, so ratios that agree with each other say more than ratios near 1."""
+    mine, theirs = one.windings("degrees"), other.windings("degrees")
+    if not one.are_alike():
+        if _agree_better(mine, theirs):
+            return True
+        if _agree_better(theirs, mine):
+            return False
+    own_error, other_error = np.median(np.abs(mine)), np.median(np.abs(theirs))
+    return bool(other_error > 0.05 and own_error < min(other_error / 2, _CLOSE))
+
+
+def _agree_better(one: Floats, other: Floats) -> bool:
+    """Whether believable windings scatter so much less that chance would do it about once in a thousand."""
+    own, rival = (np.abs(windings - np.median(windings)).mean() for windings in (one, other))
+    margin = min(0.6, 1e-3 ** (1 / (len(one) - 1)))
+    return bool(rival > 0.01 and own < margin * rival and -_EXACT < np.median(one) < _MOST_WINDING)
 
 
 def _drop_placeholders(known: dict[str, Point]) -> None:
