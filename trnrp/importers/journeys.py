@@ -30,11 +30,13 @@ class Journeys(NamedTuple):
 def plan_travel(
     ids: list[str], network: Network, radial: Radial, layout: BusPositions, settings: ImportSettings
 ) -> Journeys:
-    depot = _depot(ids, network, layout, settings)
     if settings.travel_matrix is not None:
         from trnrp.importers.matrix import read_matrix
 
-        return Journeys(read_matrix(settings.travel_matrix, ids, depot.node, settings), depot.position, True)
+        matrix, start = read_matrix(settings.travel_matrix, ids, network.sources[0], layout, settings)
+        # A depot with a row of its own has no position, and is drawn at the source.
+        return Journeys(matrix, layout.positions.get(start, layout.positions.get(network.sources[0])), True)
+    depot = _depot(ids, network, layout, settings)
     if settings.depot is None:
         assume(f'The crew starts at the source "{depot.node}". `trnrp import --depot` changes this.')
     if settings.roads is not None:

@@ -1,9 +1,12 @@
 """A travel-time matrix: with ids along its top and side, or bare."""
 
 import re
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from trnrp.importers.positions import BusPositions, kilometres
 from trnrp.importers.settings import ImportSettings
 from trnrp.instances.assumptions import assume, some
 from trnrp.instances.names import Names
@@ -11,18 +14,32 @@ from trnrp.instances.tables.headers import MINUTES, split_unit, unit_named
 from trnrp.instances.tables.numbers import NumberReader
 from trnrp.instances.tables.sheets import Row, Sheet, read_sheets
 from trnrp.model.travel import TravelMatrix
+from trnrp.runtime.arrays import Floats
 from trnrp.runtime.errors import InputError
 from trnrp.runtime.files import PathLike
 
 MAX_MATRIX_NODES = 5_000
+_SLOWEST, _FASTEST = 1.5, 250.0  # km/h, as the crow flies
+_SHORTEST_TELLING_KM = 0.5  # a shorter trip may be all parking and walking
 _PLAIN_ROW = re.compile(r"[0-9]+(?:\.[0-9]+)?(?:\|[0-9]+(?:\.[0-9]+)?)*+")
 
 
-def read_matrix(path: PathLike, ids: list[str], depot: str | None, settings: ImportSettings) -> TravelMatrix:
-    """`depot` is the node where the crew starts, unless the matrix has a row for the depot itself."""
-    if settings.depot is not None and depot is None:
+class _Labels(NamedTuple):
+    """Where each place is in the sheet, and the unit of its times if it states one."""
+
+    rows: dict[str, Row]
+    columns: dict[str, int]
+    unit: str | None = None
+    spare: Sequence[str] = ()  # the rows of places that are not nodes
+
+
+def read_matrix(
+    path: PathLike, ids: list[str], source: str, layout: BusPositions, settings: ImportSettings
+) -> tuple[TravelMatrix, str]:
+    """The times, and where the crew starts: at `settings.depot`, else the row "depot", else the source."""
+    if not isinstance(settings.depot, str | None):
         raise InputError(
-            'with a travel matrix the depot is a node, or a row named "depot". Leave out --depot-at.'
+            "with a travel matrix the depot is a node or a row of it. Use --depot, not --depot-at."
         )
     if len(ids) > MAX_MATRIX_NODES:
         raise InputError(
@@ -32,33 +49,39 @@ def read_matrix(path: PathLike, ids: list[str], depot: str | None, settings: Imp
     if settings.speed is not None:
         assume("--speed is not used, since the matrix holds the times.")
     sheet = max(read_sheets(path, settings.dialect), key=lambda sheet: len(sheet.rows))
-    names = Names([*ids, *(["depot"] if "depot" not in map(str.casefold, ids) else [])])
-    header = next((row for row in sheet.rows[:50] if _is_header(row, names, len(ids))), None)
-    if len(sheet.rows) == len(sheet.rows[0].cells) + 1 and all(map(names.find, sheet.rows[0].cells)):
-        header = sheet.rows[0]
-    unit = None
-    if header is None:
-        rows, columns = _bare(sheet, ids)
-    else:
-        rows, columns = _labelled(sheet, header, names)
-        corner = header.cell(0) if min(columns.values()) else ""
-        unit = unit_named(corner) or split_unit(corner)[1]
-    if unit is not None and unit not in MINUTES:
-        raise InputError(f'{sheet.place}: is in "{unit}", and must hold times: {", ".join(MINUTES)}.')
-    assume(f"Travel times are from {path}, row to column, in {unit or 'minutes'}.")
-    own_row = next((name for name in rows if name.casefold() == "depot"), None)
-    start = own_row if own_row and settings.depot is None else str(depot)
-    if start != own_row and settings.depot is None:
+    nodes, wanted = Names(ids), "depot" if settings.depot is None else settings.depot
+    start = nodes.find(wanted) or wanted
+    names = Names([*ids, start])
+    header = _find_header(sheet, names, ids)
+    labels = _bare(sheet, ids) if header is None else _labelled(sheet, header, names)
+    if labels.unit is not None and labels.unit not in MINUTES:
+        raise InputError(f'{sheet.place}: is in "{labels.unit}", and must hold times: {", ".join(MINUTES)}.')
+    assume(f"Travel times are from {path}, row to column, in {labels.unit or 'minutes'}.")
+    if start not in labels.rows and start not in nodes.ids:
+        if settings.depot is not None:
+            hint = Names([*ids, *labels.spare]).hint(start)
+            raise InputError(
+                f'the depot "{start}" is not a connected node, nor a row of {sheet.place}.{hint}'
+            )
+        start, others = source, f", and can name {some(labels.spare)}" if labels.spare else ""
         assume(
             f'The matrix has no row "depot", so the crew starts at the source "{start}". --depot changes '
-            "this."
+            f"this{others}."
         )
     places = [start, *ids]
-    for kind, present in (("row", rows), ("column", columns)):
+    for kind, present in (("row", labels.rows), ("column", labels.columns)):
         if missing := [name for name in dict.fromkeys(places) if name not in present]:
             raise InputError(
                 f"{sheet.place}: has no {kind} for {some(missing)}. It needs one for every node."
             )
+    times = _times(sheet, labels, places, settings)
+    if labels.unit is None and layout.is_map:
+        _check_minutes(sheet, times[1:, 1:], ids, layout)
+    return TravelMatrix(times * MINUTES[labels.unit or "min"]), start
+
+
+def _times(sheet: Sheet, labels: _Labels, places: list[str], settings: ImportSettings) -> Floats:
+    rows, columns = labels.rows, labels.columns
     cells = (row.cell(position) for row in rows.values() for position in columns.values())
     numbers = NumberReader(cells, sheet.separator, settings.decimal)
     times = np.zeros((len(places), len(places)))
@@ -72,7 +95,19 @@ def read_matrix(path: PathLike, ids: list[str], depot: str | None, settings: Imp
             times[number] = [
                 _time(numbers, sheet, row, text, origin, end) for text, end in zip(texts, places, strict=True)
             ]
-    return TravelMatrix(times * MINUTES[unit or "min"])
+    return times
+
+
+def _check_minutes(sheet: Sheet, times: Floats, ids: list[str], layout: BusPositions) -> None:
+    """Routing services give seconds or metres, and say so nowhere in the matrix."""
+    points = np.array([layout.positions[name] for name in ids])
+    away = kilometres(points, points[:1], str(layout.unit))
+    far = (away >= max(_SHORTEST_TELLING_KM, away.max() / 2)) & (times[0] > 0)
+    if far.any() and not _SLOWEST <= (speed := np.median(60 * away[far] / times[0, far])) <= _FASTEST:
+        raise InputError(
+            f"{sheet.place}: if its times are minutes, the crew crosses the network at {speed:,.2g} km/h. "
+            'With the ids along the top and side, write "seconds", "minutes" or "hours" in the corner cell.'
+        )
 
 
 def _time(numbers: NumberReader, sheet: Sheet, row: Row, cell: str, origin: str, end: str) -> float:
@@ -88,48 +123,104 @@ def _time(numbers: NumberReader, sheet: Sheet, row: Row, cell: str, origin: str,
     return time
 
 
+def _find_header(sheet: Sheet, names: Names, ids: list[str]) -> Row | None:
+    first, *body = sheet.rows
+    top = [cell for cell in first.cells if cell]
+    if len(body) == len(top) == len(set(top)) and set(ids) <= set(map(names.find, top)):
+        return first
+    # A corner such as 0, under numbered nodes, looks like the first time of a bare matrix.
+    across, down = first.cells[1:], [row.cell(0) for row in body]
+    is_labelled = sorted(across) == sorted(set(down)) and set(ids) <= set(map(names.find, across))
+    if is_labelled and (len(across) > 2 or across != down):
+        return first
+    return next((row for row in sheet.rows[:50] if _is_header(row, names, len(ids))), None)
+
+
 def _is_header(row: Row, names: Names, size: int) -> bool:
     """A row of distinct ids. A bare matrix's first row starts with 0, the time from a place to itself."""
     found = {names.find(cell) for cell in row.cells[1:] if cell} - {None}
     return len(found) >= max(1, size / 2) and not row.cell(0).replace(".", "").replace(",", "").isdigit()
 
 
-def _labelled(sheet: Sheet, header: Row, names: Names) -> tuple[dict[str, Row], dict[str, int]]:
+def _labelled(sheet: Sheet, header: Row, names: Names) -> _Labels:
     body = [row for row in sheet.rows if row.number > header.number]
+    top, widest = header.cells, max(map(_width, body), default=0)
+    if top[0] and widest == _width(header) + 1:  # R writes no corner cell
+        top = ["", *top]
+    has_side = not top[0] or _names_rows(body, top, names)
+    if not has_side and len(body) != sum(map(bool, top)):
+        raise InputError(f"{sheet.place}: its rows have no names, so there must be one for each column.")
     columns: dict[str, int] = {}
-    for position, cell in enumerate(header.cells):
+    for position, cell in list(enumerate(top))[has_side:]:
         if (name := names.find(cell)) and columns.setdefault(name, position) != position:
             raise InputError(f'{sheet.place}, row {header.number}: "{name}" heads two columns. Keep one.')
-    side = min(columns.values()) - 1
-    if side < 0:
-        if len(body) != sum(map(bool, header.cells)):
-            raise InputError(f"{sheet.place}: its rows have no names, so there must be one for each column.")
+    unit = _stated_unit(top[0] if has_side else "", sheet.rows[: sheet.rows.index(header)])
+    if not has_side:
         assume("The matrix's rows have no names, and are taken to be in the order of its columns.")
-        return {name: body[position] for name, position in columns.items()}, columns
+        _check_diagonal(sheet, body)
+        spare = [cell for cell in top if cell and not names.find(cell)]
+        return _Labels({name: body[position] for name, position in columns.items()}, columns, unit, spare)
     side = max(
-        range(side + 1), key=lambda position: sum(bool(names.find(row.cell(position))) for row in body)
+        range(min(columns.values(), default=1)),
+        key=lambda position: sum(
+            bool(names.find(row.cell(position))) or row.cell(position) in top[position + 1 :] for row in body
+        ),
     )
     rows: dict[str, Row] = {}
     for row in body:
-        if any(row.cells[len(header.cells) :]):
+        if any(row.cells[len(top) :]):
             raise InputError(f"{sheet.place}, row {row.number}: has more cells than the header.")
         if (name := names.find(row.cell(side))) and rows.setdefault(name, row) is not row:
             raise InputError(f'{sheet.place}, row {row.number}: "{name}" heads two rows. Keep one.')
-    return rows, columns
+    spare = [row.cell(side) for row in body if row.cell(side) and not names.find(row.cell(side))]
+    return _Labels(rows, columns, unit, spare)
 
 
-def _bare(sheet: Sheet, ids: list[str]) -> tuple[dict[str, Row], dict[str, int]]:
-    size = len(sheet.rows)
-    widths = {max(position for position, cell in enumerate(row.cells) if cell) + 1 for row in sheet.rows}
-    if size not in (len(ids), len(ids) + 1) or max(widths) != size:
+def _names_rows(body: list[Row], top: list[str], names: Names) -> bool:
+    """Whether the first cell of the header is a corner, and so heads no column of times."""
+    is_a_place = bool(names.find(top[0]))
+    repeats_header = {row.cell(0) for row in body} >= set(filter(None, top[1:]))
+    if len(body) == sum(map(bool, top)):  # square, and so without names, unless one row is a note
+        return not is_a_place and (repeats_header or not _is_nothing(body[0].cell(0)))
+    return not is_a_place or repeats_header
+
+
+def _is_nothing(cell: str) -> bool:
+    return not cell.strip("0.,-")
+
+
+def _width(row: Row) -> int:
+    return max(position for position, cell in enumerate(row.cells) if cell) + 1
+
+
+def _stated_unit(corner: str, titles: list[Row]) -> str | None:
+    """In the corner cell, or as a word of it or of a title."""
+    if unit := unit_named(corner) or split_unit(corner)[1]:
+        return unit
+    text = " ".join([corner, *(cell for row in titles for cell in row.cells)])
+    units = {unit_named(word) for word in re.findall(r"(?i)\b(?:seconds|secs?|minutes|mins?|hours)\b", text)}
+    return units.pop() if len(units) == 1 else None
+
+
+def _check_diagonal(sheet: Sheet, rows: list[Row]) -> None:
+    """Without names, only its zero shows which place a row is for."""
+    for position, row in enumerate(rows):
+        if not _is_nothing(row.cell(position)) and any(map(_is_nothing, row.cells[: len(rows)])):
+            raise InputError(
+                f"{sheet.place}, row {row.number}: its 0 is not on the diagonal, so rows and columns are in "
+                "different orders. Put the ids along the top and side."
+            )
+
+
+def _bare(sheet: Sheet, ids: list[str]) -> _Labels:
+    size, width = len(sheet.rows), max(map(_width, sheet.rows))
+    if size not in (len(ids), len(ids) + 1) or width != size:
         raise InputError(
-            f"{sheet.place}: has no row of node ids, and is {size} × {max(widths)}. Put the ids along "
-            "the top "
+            f"{sheet.place}: has no row of node ids, and is {size} × {width}. Put the ids along the top "
             f"and side, or make it {len(ids) + 1} × {len(ids) + 1}: the depot, then the nodes in order."
         )
+    _check_diagonal(sheet, sheet.rows)
     places = ids if size == len(ids) else ["Depot" if "depot" in ids else "depot", *ids]
     order = "the nodes" if size == len(ids) else "the depot, then the nodes"
     assume(f"The matrix has no ids, and is taken to list {order} in the order of the network's file.")
-    return dict(zip(places, sheet.rows, strict=True)), {
-        name: position for position, name in enumerate(places)
-    }
+    return _Labels(dict(zip(places, sheet.rows, strict=True)), {name: at for at, name in enumerate(places)})

@@ -1,35 +1,55 @@
 """A road map, as an edge list or as GraphML from OSMnx, and where each node joins it."""
 
+import re
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from trnrp.importers.columns import read_lengths, read_positions
+from trnrp.importers.columns import read_positions
 from trnrp.importers.coordinates import Positions, read_coordinates
 from trnrp.importers.positions import BusPositions, Point, kilometres, looks_like_degrees
+from trnrp.importers.road_times import road_minutes
 from trnrp.importers.settings import ImportSettings
 from trnrp.instances.assumptions import assume, counted, some
 from trnrp.instances.names import Names
-from trnrp.instances.tables.headers import KILOMETRES, KILOMETRES_AN_HOUR, MINUTES, POSITION, ROADS
+from trnrp.instances.tables.headers import KILOMETRES, POSITION, ROADS, fold
 from trnrp.instances.tables.sheets import read_sheets
-from trnrp.instances.tables.table import Table, require_table
+from trnrp.instances.tables.table import YES_OR_NO, Table, require_table
 from trnrp.model.travel import Roads, on_sphere
 from trnrp.runtime.arrays import Floats, Ints
 from trnrp.runtime.errors import InputError
 from trnrp.runtime.files import PathLike
 
+Ends = tuple[str, str]
+
+_BACKWARD, _BOTH_WAYS, _FORWARD = -1, 0, 1
+_DIRECTIONS = {
+    **{word: int(yes) for word, yes in YES_OR_NO.items()},
+    **dict.fromkeys(("b", "both", "reversible", "alternating", "nan", "none"), _BOTH_WAYS),
+    **dict.fromkeys(("-1", "-1.0", "reverse", "tf"), _BACKWARD),
+    "ft": _FORWARD,
+}
+_COLUMNS = {
+    **ROADS,
+    "length": f"{ROADS['length']} meters metres km kilometers kilometres miles feet",
+    "time": f"{ROADS['time']} mins seconds secs hours",
+    "speed": f"{ROADS['speed']} kph kmh mph",
+}
+_OF_OSMNX = {"osmid", "key", "speedkph"}
 _FARTHEST_KM = 10.0  # a typical node farther than this from every road means that the two maps disagree
 
 
 class _RoadMap(NamedTuple):
     table: Table
+    ends: list[Ends]
+    directions: list[int]
     positions: Positions
     unit: str | None
-    two_way: list[bool]
+    in_osmnx_units: bool  # metres and seconds, unless it states others
 
 
 def read_roads(
@@ -41,14 +61,26 @@ def read_roads(
     settings: ImportSettings,
 ) -> Roads:
     is_graph = Path(path).suffix.lower() in (".graphml", ".xml")
-    table, positions, unit, two_way = (_from_graphml if is_graph else _from_table)(path, settings)
+    roads = (_from_graphml if is_graph else _from_table)(path, settings)
+    positions, unit = roads.positions, roads.unit
     if settings.road_coordinates is not None:
         positions, unit = read_coordinates(settings.road_coordinates, settings.dialect)
-    ends = list(zip(table.ids("from"), table.ids("to"), strict=True))
-    number = {name: position for position, name in enumerate(dict.fromkeys(n for pair in ends for n in pair))}
-    links = np.array([(number[start], number[end]) for start, end in ends], dtype=np.int64)
-    times, back = _minutes(table, settings), np.array(two_way)
-    links, times = np.concatenate([links, links[back, ::-1]]), np.concatenate([times, times[back]])
+    if positions and unit is None and looks_like_degrees(np.array(list(positions.values()))):
+        unit = "degrees"
+    number = {name: at for at, name in enumerate(dict.fromkeys(n for pair in roads.ends for n in pair))}
+    links = np.array([(number[start], number[end]) for start, end in roads.ends], dtype=np.int64)
+    straight = _straight_km(
+        roads, positions, unit or (layout.unit if layout.is_map and layout.unit != "degrees" else None)
+    )
+    times, directions = (
+        road_minutes(roads.table, straight, roads.in_osmnx_units, settings),
+        np.array(roads.directions),
+    )
+    forth, back = directions != _BACKWARD, directions != _FORWARD
+    links, times = (
+        np.concatenate([links[forth], links[back, ::-1]]),
+        np.concatenate([times[forth], times[back]]),
+    )
     if not positions:
         return Roads(links, times, _by_name(path, number, ids, depot, settings), np.zeros(len(ids) + 1))
 
@@ -59,6 +91,12 @@ def read_roads(
     graph = coo_array((np.ones(len(links)), tuple(links.T)), shape=(len(number),) * 2)
     _, area = connected_components(graph, connection="strong")
     main, names = np.bincount(area).argmax(), Names(positions)
+    reached, joined = np.bincount(area).max(), np.bincount(connected_components(graph)[1]).max()
+    if reached < 2 or reached < joined / 4:
+        raise InputError(
+            f"the roads of {path} are nearly all one-way: no more than {reached:,} of {joined:,} junctions "
+            'reach one another. Give a two-way road an edge each way, or "oneway" as no.'
+        )
     usable = {
         n: positions[found] for name, n in number.items() if area[n] == main and (found := names.find(name))
     }
@@ -80,15 +118,19 @@ def read_roads(
 
 
 def _from_table(path: PathLike, settings: ImportSettings) -> _RoadMap:
-    table = require_table(read_sheets(path, settings.dialect), ROADS, ["from", "to"], settings.dialect)
+    table = require_table(read_sheets(path, settings.dialect), _COLUMNS, ["from", "to"], settings.dialect)
     table.tell_columns()
     if "oneway" not in table:
         assume(f'{path} has no "oneway" column, so every road runs both ways.')
-    return _RoadMap(table, {}, None, [not one_way for one_way in table.flags("oneway")])
+    ends, directions = _ends(table), _directions(table, _BOTH_WAYS)
+    two_way = {pair for pair, direction in zip(ends, directions, strict=True) if direction == _BOTH_WAYS}
+    if all((end, start) in two_way for start, end in two_way):  # each direction has a row, and its own time
+        directions = [direction or _FORWARD for direction in directions]
+    headers = {fold(column.header) for column in (*table.columns.values(), *table.unused)}
+    return _RoadMap(table, ends, directions, {}, None, {"u", "v"} <= headers and bool(headers & _OF_OSMNX))
 
 
 def _from_graphml(path: PathLike, settings: ImportSettings) -> _RoadMap:
-    """OSMnx gives lengths in metres and times in seconds, and an edge for each direction of a road."""
     from trnrp.importers.graphml import edge_table, node_table, read_graph
 
     graph = read_graph(path)
@@ -96,44 +138,65 @@ def _from_graphml(path: PathLike, settings: ImportSettings) -> _RoadMap:
     projected = bool(crs) and not any(mark in crs for mark in ("4326", "longlat", "crs84"))
     # A projected graph keeps its longitudes and latitudes too, but x and y are what it is drawn in.
     nodes = node_table(path, graph, {axis: POSITION[axis] for axis in "xy"} if crs else POSITION, settings)
-    table = edge_table(path, graph, {field: ROADS[field] for field in ("length", "time", "speed")}, settings)
-    for field, usual in (("length", settings.length_unit or "m"), ("time", "s")):
-        if field in table and table.columns[field].unit is None:
-            table.columns[field] = table.columns[field]._replace(unit=usual)
-            assume(f'"{table.columns[field].header}" in {path} is taken to be in {usual}.')
+    table = edge_table(path, graph, _COLUMNS, settings)
     points, unit = read_positions(nodes)
     positions = {name: at for name, at in zip(nodes.ids("id"), points, strict=True) if at}
     unit = unit or ("degrees" if crs and not projected else None)
-    return _RoadMap(table, positions, unit, [not graph.is_directed()] * len(table.rows))
+    ends, directions = _ends_and_directions(graph, table, is_from_osm=bool(crs))
+    return _RoadMap(table, ends, directions, positions, unit, True)
 
 
-def _minutes(table: Table, settings: ImportSettings) -> Floats:
-    times = table.numbers("time", MINUTES)
-    if "time" in table:
-        assume(
-            f'Travel is by the quickest roads, timed by "{table.columns["time"].header}" in '
-            f"{table.columns['time'].unit or 'minutes'}."
-        )
-    if None not in times:
-        return np.array(times, dtype=np.float64)
-    lengths, in_km = read_lengths(table, settings)
-    if "length" in table and not in_km:
-        raise InputError(
-            f'{table.place}: "{table.columns["length"].header}" has no unit. Name the column length_km or '
-            "length_m, or give --length-unit."
-        )
-    speeds = table.numbers("speed", KILOMETRES_AN_HOUR)
-    for row, length in enumerate(lengths):
-        if times[row] is None:
-            if length is None or speeds[row] == 0:
-                raise InputError(f"{table.where(row)}: a road needs a time, or a length and a speed above 0.")
-            times[row] = 60 * length / (speeds[row] or settings.kilometres_an_hour)
-    own = f"its own speed ({table.columns['speed'].unit or 'km/h'}), or else " if "speed" in table else ""
-    assume(
-        f"A road without a time is driven at {own}{settings.kilometres_an_hour:.4g} km/h, and times are "
-        "in minutes."
-    )
-    return np.array(times, dtype=np.float64)
+def _ends_and_directions(graph: Any, table: Table, is_from_osm: bool) -> tuple[list[Ends], list[int]]:
+    """A two-way road usually has an edge each way, but OSMnx can save one, with OpenStreetMap's own tag."""
+    ends, edges = _ends(table), [values for _, _, values in graph.edges(data=True)]
+    if not graph.is_directed():
+        directions = _directions(table, _BOTH_WAYS)
+        for row, values in enumerate(edges):
+            if {str(values.get("from")), str(values.get("to"))} == set(ends[row]):
+                ends[row] = str(values["from"]), str(values["to"])
+            elif directions[row] != _BOTH_WAYS:
+                assume(f"{table.place} is undirected, so its one-way roads are taken to run both ways.")
+                directions[row] = _BOTH_WAYS
+        return ends, directions
+    pairs = set(ends)
+    is_drawn_once = not any(start != end and (end, start) in pairs for start, end in pairs)
+    is_tagged = "oneway" in table and any(text not in ("True", "False") for text in table.texts("oneway"))
+    directions = _directions(table, _BOTH_WAYS if is_from_osm and (is_tagged or is_drawn_once) else _FORWARD)
+    for row, (values, text) in enumerate(zip(edges, table.texts("oneway"), strict=True)):
+        is_circle = not text and values.get("junction") in ("roundabout", "circular")
+        if is_circle or (is_from_osm and directions[row] == _BACKWARD):  # OSMnx has turned it round already
+            directions[row] = _FORWARD
+    two_way = {pair for pair, direction in zip(ends, directions, strict=True) if direction == _BOTH_WAYS}
+    directions = [
+        d or _FORWARD * ((end, start) in two_way) for (start, end), d in zip(ends, directions, strict=True)
+    ]
+    if added := directions.count(_BOTH_WAYS):
+        assume(f"Drawn one way but not marked one-way, and so driven both ways: {counted(added, 'road')}.")
+    return ends, directions
+
+
+def _ends(table: Table) -> list[Ends]:
+    return list(zip(table.ids("from"), table.ids("to"), strict=True))
+
+
+def _directions(table: Table, unmarked: int) -> list[int]:
+    """A list of tags, which OSMnx leaves where it joins roads, is one-way if any of them is."""
+    meanings = {"": unmarked}
+    for row, text in enumerate(texts := table.texts("oneway")):
+        if text not in meanings:
+            words = re.findall(r"[^][,'\s]+", text.casefold().removesuffix("."))
+            if not all(word in _DIRECTIONS for word in words):
+                raise table.error(row, "oneway", f'is "{text}". Write yes, no, or -1 for the other way only.')
+            meanings[text] = max((_DIRECTIONS[word] for word in words), key=abs, default=unmarked)
+    return [meanings[text] for text in texts]
+
+
+def _straight_km(roads: _RoadMap, positions: Positions, unit: str | None) -> Floats:
+    """Between the ends of each road; NaN where that is unknown."""
+    if not positions or unit is None:
+        return np.full(len(roads.ends), np.nan)
+    points = np.array([[positions.get(name, (np.nan, np.nan)) for name in pair] for pair in roads.ends])
+    return kilometres(points[:, 0], points[:, 1], unit)
 
 
 def _by_name(
@@ -150,10 +213,9 @@ def _by_name(
 
 
 def _snap(
-    path: PathLike, places: Floats, own: str | None, junctions: Floats, stated: str | None
+    path: PathLike, places: Floats, own: str | None, junctions: Floats, theirs: str | None
 ) -> tuple[Ints, Floats]:
     """Each place's nearest junction, and the km to it."""
-    theirs = stated or ("degrees" if looks_like_degrees(junctions) else None)
     unit = own or theirs
     if unit is None:
         raise InputError(f"its coordinates need a unit to join it to {path}. Give --coordinate-unit.")
