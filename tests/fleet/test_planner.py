@@ -42,7 +42,7 @@ def test_the_search_alone_comes_near_the_optimum():
 
 @pytest.mark.parametrize(
     ("nodes", "probability", "repair", "crews", "storms", "share"),
-    [(25, 0.5, 1.5, 3, 6, 0.92), (200, 0.2, 1.5, 4, 1, 0.9), (300, 0.02, 3, 5, 12, 0.99)],
+    [(25, 0.5, 1.5, 3, 6, 0.92), (200, 0.2, 1.5, 4, 2, 0.92), (300, 0.02, 3, 5, 20, 1)],
     ids=["whole", "horizon", "patrols"],
 )
 def test_it_beats_scouting(nodes, probability, repair, crews, storms, share):

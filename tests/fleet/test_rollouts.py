@@ -11,6 +11,8 @@ from trnrp.fleet.rollouts import FleetRollouts
 from trnrp.model.fleet_simulator import FleetStorm
 from trnrp.model.policy import FleetPolicy
 
+TUNING = rule.Tuning(0.7, 2.0, 0.3)
+
 
 class PlainPatrolRule(FleetPolicy):
     def reset(self, seed):
@@ -33,9 +35,9 @@ class PlainPatrolRule(FleetPolicy):
             trip = instance.travel_time(place, stop)
             if stop in known:
                 return downstream[stop] / (trip + repair[stop])
-            driving = rule.DETOUR_WEIGHT * (trip - instance.inspection_time)
+            driving = TUNING.detour_weight * (trip - instance.inspection_time)
             duration = driving + instance.inspection_time + chance[stop] * repair[stop]
-            return rule.INSPECTION_WORTH * chance[stop] * downstream[stop] / duration
+            return TUNING.inspection_worth * chance[stop] * downstream[stop] / duration
 
         def arrival(crew, stop):
             _, place, task, time = state.crews[crew]
@@ -59,7 +61,7 @@ class PlainPatrolRule(FleetPolicy):
                 child = max(below, key=lambda child: rate(last, child))
                 time += instance.travel_time(last, child) + chance[child] * repair[child]
                 if (
-                    time > rule.PATROL_TIME * repair[stop]
+                    time > TUNING.patrol_time * repair[stop]
                     or downstream[child] < rule.PATROL_WEIGHT * downstream[stop]
                 ):
                     break
@@ -73,6 +75,7 @@ def test_the_kernel_plays_the_plain_rule(seed):
     instance = generate(40, (0.05, 0.3)[seed % 2], (30, 3, 12)[seed % 3], seed=seed)
     start = FleetState.start(replace(instance, inspection_time=seed % 4 / 10), 2 + seed % 5)
     rollouts = FleetRollouts(start)
+    rollouts.tuning = TUNING
     nodes = rollouts.fleet.forest.nodes
     for faults in sample_scenarios(start.outage, 3, seed):
         run = simulate_fleet(PlainPatrolRule(), start, faults)

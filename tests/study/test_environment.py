@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 
 from tests.support import random_instance, three_nodes
+from trnrp import Crew, FleetState, sample_scenarios, simulate_fleet
+from trnrp.fleet.rules import FleetGreedy
 from trnrp.heuristics.baselines import NearestNeighbour
 from trnrp.model.scenario import scenario_of
 from trnrp.model.simulator import simulate
@@ -65,3 +67,34 @@ def test_misuse_is_refused():
         env.step(3)
     with pytest.raises(InputError, match="nothing is dark"):
         RestorationEnv(three_nodes(outage=[]))
+
+
+def test_an_environment_with_crews_passes_gymnasiums_checks():
+    check_env(RestorationEnv(random_instance(2, 8), crews=3), skip_render_check=True)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_fleets_rewards_sum_to_minus_the_simulators_cost(seed):
+    instance = random_instance(seed, 8)
+    crews = [Crew("a", ready_at=seed % 2), Crew("b", instance.ids[0], 1), Crew("c", ready_at=seed % 3)]
+    start, env = FleetState.start(instance, crews), RestorationEnv(instance, crews)
+    (faults,) = sample_scenarios(start.outage, 1, seed)
+    observation, _ = env.reset(options={"faults": [instance.ids[fault] for fault in faults]})
+    total, done = 0.0, False
+    while not done:
+        action = FleetGreedy().orders(env.fleet_state).get(observation["crew"], len(instance))
+        observation, reward, done, _, info = env.step(action)
+        assert not info["replaced"]
+        assert "faulty" not in info
+        total += reward
+    assert -total == pytest.approx(simulate_fleet(FleetGreedy(), start, faults).cost)
+
+
+def test_the_last_free_crew_cannot_wait_for_nothing():
+    env = RestorationEnv(three_nodes(), crews=2)
+    env.reset(options={"faults": []})
+    observation, *_ = env.step(3)
+    assert (observation["crew"], observation["action_mask"].tolist()) == (1, [1, 1, 1, 0])
+    observation, reward, _, _, info = env.step(3)
+    assert (reward, info["replaced"]) == (-16, True)
+    assert (observation["places"].tolist(), observation["tasks"].tolist()) == ([3, 0], [0, 2])

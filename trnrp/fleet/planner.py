@@ -13,9 +13,10 @@ import numpy as np
 
 from trnrp.fleet.optimum import FleetOptimalPolicy, seconds_needed
 from trnrp.fleet.planning.horizon import horizon_of
-from trnrp.fleet.planning.patrols import Patrols
+from trnrp.fleet.planning.patrol_rule import Tuning
+from trnrp.fleet.planning.patrols import Patrols, best_tuning
 from trnrp.fleet.planning.plan_cost import Plan
-from trnrp.fleet.planning.search import routes_of, search_plan
+from trnrp.fleet.planning.search import search_plan
 from trnrp.fleet.rollouts import FleetRollouts
 from trnrp.heuristics.planner import Planner, check_settings
 from trnrp.model.fleet_forest import remaining_fleet_forest
@@ -30,6 +31,7 @@ _FRESH_PLAN = 8  # times as many where there is no plan to start from
 _FULL_WORK_NODES = 50  # a larger forest gets no more work than one of this size
 _WHOLE_NODES, _HORIZON_NODES, _HORIZON_NODES_A_CREW = 150, 80, 6
 _MOST_PLANNED_CREWS = 40
+_TUNING_WORK = 5e7
 _RARE, _FEW, _LONG_REPAIR = 0.03, 0.3, 5.0  # two mean probabilities, and a repair over a typical trip
 
 
@@ -38,8 +40,10 @@ class _Course:
     """What is carried from one event of a storm to the next."""
 
     start: FleetState
+    exact: bool
     decisions: int = 0
     plan: Plan | None = None
+    tuning: Tuning | None = None
     patrols: Patrols | None = None
 
 
@@ -65,66 +69,81 @@ class FleetPlanner(FleetPolicy):
         self._alone = Planner(effort, seed, time_limit)
         self._optimal = FleetOptimalPolicy()
         self._course: _Course | None = None
-        self._opening: tuple[FleetState, tuple[float, int], Plan] | None = None  # the same in every storm
+        self._last_opening: tuple[tuple[float, int, float | None], _Course] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_course": None, "_opening": None}
+        return self.__dict__ | {"_course": None, "_last_opening": None}
 
     def reset(self, seed: int) -> None:
         self._course = None
 
     def orders(self, state: FleetState) -> Orders:
-        if len(state.crews) == 1:
-            return {0: self._one_crew().next_stop(state.seen_by(0))} if state.free else {}
-        course = self._course
+        if len(state.crews) == 1 and state.free:
+            return {0: self._one_crew().next_stop(state.seen_by(0))}
+        deadline, course = Deadline(self.time_limit), self._course
         if course and course.patrols and (orders := course.patrols.orders(state)) is not None:
             return orders
-        return self._decide(state)[0]
+        if not len(stops := state.stops):
+            return {}
+        if course is None or not _may_follow(state, course.start):
+            course = self._course = self._opening(state, deadline)
+        else:
+            course = self._course = self._continued(course, state, deadline)
+        if course.exact:
+            return self._optimal.orders(state) if state.free else {}
+        if course.plan is None:
+            patrols = Patrols(state, course.tuning or Tuning())
+            self._course = replace(course, patrols=patrols)
+            return patrols.orders(state) or {}
+        first_stops = dict(reversed(_listed(course.plan)))
+        orders = {crew: first_stops[crew] for crew in state.free if crew in first_stops}
+        return orders | _beyond_the_horizon(state, orders) if len(course.plan.stops) < len(stops) else orders
 
     def plan(self, state: FleetState) -> list[list[int]]:
         """Each crew's likely stops, after the one that it may be driving to or working at.
 
-        A free crew's first is its order, and its list is empty if it should wait. What the crews find can
-        change all the others.
+        Call it in place of `orders`: a free crew's first stop is its order, and its list is empty if it
+        should wait. What the crews find can change all the other stops.
         """
         if len(state.crews) == 1 and state.free:
             return [self._one_crew().plan(state.seen_by(0))]
-        orders, routes = self._decide(state)
-        sent, free = set(orders.values()), state.free
-        return [
-            [orders[crew], *(stop for stop in route if stop not in sent)]
-            if crew in orders
-            else [stop for stop in route if stop not in sent and crew not in free]
-            for crew, route in enumerate(routes)
-        ]
+        orders, course = self.orders(state), self._course
+        if course and course.plan:
+            later = _listed(course.plan)
+        else:
+            later = (
+                course.patrols if course and course.patrols else Patrols(state.after_orders(orders))
+            ).stops_to_come()
+        routes = [[orders[crew]] if crew in orders else [] for crew in range(len(state.crews))]
+        waiting, open_stops = set(state.free) - set(orders), set(state.stops.tolist()) - set(orders.values())
+        for crew, stop in later:
+            if crew not in waiting and stop in open_stops:
+                routes[crew].append(stop)
+        return routes
 
-    def _decide(self, state: FleetState) -> tuple[Orders, list[list[int]]]:
-        deadline, course, stops = Deadline(self.time_limit), self._course, state.stops
-        if not len(stops):
-            return {}, [[] for _ in state.crews]
-        if course is None or not _may_follow(state, course.start):
-            course = _Course(state)
-        course = self._course = replace(course, decisions=course.decisions + 1, patrols=None)
-        if self._solves_exactly(course.start):
-            return self._optimal.orders(state) if state.free else {}, Patrols(state).routes
-        if _suits_patrols(state):
-            patrols = Patrols(state)
-            self._course = replace(course, plan=None, patrols=patrols)
-            return patrols.orders(state) or {}, patrols.routes
-        plan = self._annealed(state, course, deadline)
-        self._course = replace(course, plan=plan)
-        routes = [route.tolist() for route in routes_of(plan, len(state.crews))]
-        orders = {crew: routes[crew][0] for crew in state.free if routes[crew]}
-        if len(plan.stops) < len(stops):
-            orders |= _beyond_the_horizon(state, orders, plan)
-        return orders, routes
+    def _opening(self, state: FleetState, deadline: Deadline) -> _Course:
+        """Every storm of a study opens alike, so the last opening is kept."""
+        settings, kept = (self.effort, self.seed, self.time_limit), self._last_opening
+        reusable = kept and self.time_limit is None and kept[0] == settings
+        if kept and reusable and kept[1].start.instance is state.instance and kept[1].start == state:
+            return kept[1]
+        exact = seconds_needed(state) <= min(self.effort * _EXACT_SECONDS, deadline.seconds / 10)
+        self._last_opening = settings, self._continued(_Course(state, exact), state, deadline)
+        return self._last_opening[1]
 
-    def _annealed(self, state: FleetState, course: _Course, deadline: Deadline) -> Plan:
-        opening, settings = course.decisions == 1 and self.time_limit is None, (self.effort, self.seed)
-        kept = self._opening
-        if opening and kept and kept[0].instance is state.instance and kept[:2] == (state, settings):
-            return kept[2]
-        seed = int(self.seed) % 2**62 + course.decisions
+    def _continued(self, course: _Course, state: FleetState, deadline: Deadline) -> _Course:
+        course, seed = (
+            replace(course, decisions=course.decisions + 1, patrols=None),
+            self.seed % 2**62 + course.decisions,
+        )
+        if course.exact:
+            return course
+        if not _suits_patrols(state):
+            return replace(course, plan=self._annealed(state, course, seed, deadline))
+        tuning = course.tuning or best_tuning(state, self.effort * _TUNING_WORK, seed, deadline)
+        return replace(course, plan=None, tuning=tuning)
+
+    def _annealed(self, state: FleetState, course: _Course, seed: int, deadline: Deadline) -> Plan:
         if len(state.outage.stops) <= _WHOLE_NODES:
             fleet, background = remaining_fleet_forest(state), 0.0
         else:
@@ -134,15 +153,7 @@ class FleetPlanner(FleetPolicy):
         size, share = fleet.forest.size, state.outage.weight_dark / (course.start.outage.weight_dark or 1.0)
         moves = (_LEAST_MOVES + _OPENING_MOVES * share) * min(size, _FULL_WORK_NODES**2 / size)
         moves *= self.effort * (1 if course.plan else _FRESH_PLAN * max(1, size / _FULL_WORK_NODES))
-        plan = search_plan(fleet, background, course.plan, moves, seed, deadline)
-        if opening:
-            self._opening = state, settings, plan
-        return plan
-
-    def _solves_exactly(self, start: FleetState) -> bool:
-        return seconds_needed(start) <= min(
-            self.effort * _EXACT_SECONDS, Deadline(self.time_limit).seconds / 10
-        )
+        return search_plan(fleet, background, course.plan, moves, seed, deadline)
 
     def _one_crew(self) -> Planner:
         self._alone.effort, self._alone.seed, self._alone.time_limit = self.effort, self.seed, self.time_limit
@@ -166,19 +177,13 @@ def _suits_patrols(state: FleetState) -> bool:
     return probability < (_FEW if long_repairs else _RARE)
 
 
-def _beyond_the_horizon(state: FleetState, orders: Orders, plan: Plan) -> Orders:
+def _listed(plan: Plan) -> list[tuple[int, int]]:
+    return list(zip(plan.crews.tolist(), plan.stops.tolist(), strict=True))
+
+
+def _beyond_the_horizon(state: FleetState, orders: Orders) -> dict[int, int]:
     """The patrol rule's orders for the free crews that the plan has no use for."""
     if len(orders) == len(state.free):
         return {}
-    crews = [
-        crew._replace(
-            place=orders[number],
-            task="driving",
-            time_left=state.instance.travel_time(crew.place, orders[number]),
-        )
-        if number in orders
-        else crew
-        for number, crew in enumerate(state.crews)
-    ]
-    sent = replace(state, crews=tuple(crews))
-    return Patrols(sent).orders(sent) or {}
+    sent = state.after_orders(orders)
+    return dict(Patrols(sent).orders(sent) or {})

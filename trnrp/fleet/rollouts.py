@@ -16,6 +16,7 @@ class FleetRollouts:
     """Storms from one state. `work` counts what they have taken, the same on every machine."""
 
     def __init__(self, state: FleetState) -> None:
+        self.tuning = rule.Tuning()
         self.fleet = remaining_fleet_forest(state)
         self.work = 0
         forest = self.fleet.forest
@@ -43,7 +44,12 @@ class FleetRollouts:
         field = self._play(faulty, orders, most)
         return field.orders[: field.tally[0]["orders"]]
 
-    def _play(self, faulty: Flags, orders: Orders | None, most: int) -> rule.Field:
+    def cost_within(self, faulty: Flags, most_work: int) -> float | None:
+        """The cost of one storm, or None if playing it takes more work than this."""
+        restored_at = self._play(faulty, None, len(faulty) + 1, most_work).restored_at
+        return float(restored_at @ self.fleet.forest.customers) if restored_at.max() < np.inf else None
+
+    def _play(self, faulty: Flags, orders: Orders | None, most: int, most_work: int = 2**62) -> rule.Field:
         size = len(faulty)
         first = np.full(0 if orders is None else self.fleet.crews, -1)
         for crew, stop in (orders or {}).items():
@@ -57,15 +63,16 @@ class FleetRollouts:
             orders=np.empty(size, rule.ORDER),
             restored_at=np.full(size, np.inf),
             tally=np.array([(len(self._roots), size, 0, 0, 0)], rule.TALLY),
+            tuning=self.tuning,
         )
-        rule.play(self.fleet, field, faulty, first, most)
+        rule.play(self.fleet, field, faulty, first, most, most_work)
         self.work += int(field.tally[0]["work"]) + 2 * size + _WORK_A_CALL
         return field
 
     def _nodes_at_first(self, downstream: Floats) -> np.ndarray:
         forest, target = self.fleet.forest, self.fleet.target
         nodes = np.zeros(forest.size + 1, rule.NODE)
-        worth = rule.INSPECTION_WORTH * forest.probability * downstream
+        worth = forest.probability * downstream
         most = worth / (forest.geometry.inspection + forest.probability * forest.repair_time + rule.TINY)
         ranked: Ints = np.argsort(-most, kind="stable")[: np.count_nonzero(most)]
         nodes["next_hidden"][np.append(forest.size, ranked)] = np.append(ranked, -1)

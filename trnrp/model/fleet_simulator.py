@@ -69,7 +69,7 @@ class FleetStorm:
         self.cost = 0.0
         self._start = start
         self._faults = Faults(start.outage, scenario | start.under_repair)
-        self._visits = [
+        self.visits = [
             self._visit(number, crew)
             for number, crew in enumerate(start.crews)
             if crew.task in ("driving", "repairing")
@@ -81,15 +81,13 @@ class FleetStorm:
 
     def send(self, orders: Orders) -> None:
         """Give these orders, and play on to the next event after which a crew is free."""
-        state, crews = self.state, list(self.state.crews)
-        for number, stop in checked_orders(state, orders).items():
-            trip = state.instance.travel_time(crews[number].place, stop)
-            crews[number] = CrewState(crews[number].name, stop, "driving", trip)
-            self._visits.append(self._visit(number, crews[number]))
+        orders = checked_orders(self.state, orders)
+        crews = list(self.state.after_orders(orders).crews)
+        self.visits += [self._visit(number, crews[number]) for number in orders]
         self._advance(crews)
 
     def run(self) -> FleetRun:
-        return FleetRun(self._start, tuple(self._visits), self.cost)
+        return FleetRun(self._start, tuple(self.visits), self.cost)
 
     def _visit(self, number: int, crew: CrewState) -> FleetVisit:
         now, faulty = self.state.time, crew.place in self._faults

@@ -80,6 +80,14 @@ class FleetState:
         open_stops: Ints = stops[unclaimed[stops]]
         return open_stops
 
+    def after_orders(self, orders: Orders) -> "FleetState":
+        """The same instant, with these crews on their way."""
+        crews = list(self.crews)
+        for number, stop in orders.items():
+            trip = self.instance.travel_time(crews[number].place, stop)
+            crews[number] = CrewState(crews[number].name, stop, "driving", trip)
+        return FleetState(self.outage, tuple(crews), self.time)
+
     def seen_by(self, crew: int) -> State:
         """The outage from this crew's place, as a policy for one crew takes it."""
         outage = self.outage

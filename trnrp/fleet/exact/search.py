@@ -122,14 +122,8 @@ class Search:
         uncleared = mask(state.outage.stops.tolist())
         faulty = mask(state.outage.known_faults | state.under_repair)
         self._positions.sets[0] = 2 ** len(self._nodes) - 1 - uncleared, faulty, 0
-        for number, (_, place, task, left) in enumerate(state.crews):
+        for number, (_, place, task, left) in enumerate(state.after_orders(orders).crews):
             phase = WAITING if number in waiting else FREE if task == "free" else BUSY
-            if number in orders:
-                task, left, place = (
-                    "driving",
-                    self.instance.travel_time(place, orders[number]),
-                    orders[number],
-                )
             if task == "driving" and place in self._nodes:
                 phase = DRIVING
             self._positions.crews[0, number] = phase, self._place(place, task == "not ready"), left

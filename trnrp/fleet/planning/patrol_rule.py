@@ -19,10 +19,7 @@ from trnrp.model.kernels import compiled_travel_time
 from trnrp.runtime.arrays import Flags, Floats, Ints
 from trnrp.runtime.jit import inlined_kernel, lean_kernel
 
-INSPECTION_WORTH = 0.6
-DETOUR_WEIGHT = 1.5  # of the driving to an inspection
-PATROL_TIME = 0.25  # the longest, as a share of the repair time at its first node
-PATROL_WEIGHT = 0.7  # it ends where fewer than this share of its first node's customers are downstream
+PATROL_WEIGHT = 0.7  # a patrol ends where fewer than this share of its first node's customers are downstream
 TINY = 1e-200  # keeps a stop that takes no time from dividing 0 by 0
 
 OPEN, RESERVED, CLAIMED, CLEARED, SERVED = range(5)
@@ -32,11 +29,11 @@ NODE = np.dtype(
     [
         ("status", np.int8),
         ("known", np.bool_),
-        ("next_hidden", np.int32),  # in the list of those worth inspecting, by falling `most`
+        ("next_hidden", np.int64),  # in the list of those worth inspecting, by falling `most`
         ("next_in_patrol", np.int32),
         ("left_in_round", np.int32),  # the latest round in which it was left to a busy crew
         ("downstream", np.float64),
-        ("most", np.float64),  # that its rate can be while it is hidden
+        ("most", np.float64),  # that its rate can be while it is hidden, at full worth
     ],
     align=True,
 )
@@ -58,6 +55,12 @@ ORDER = np.dtype([("crew", np.int64), ("stop", np.int64), ("time", np.float64), 
 TALLY = np.dtype([(name, np.int64) for name in ("known", "dark", "orders", "round", "work")])
 
 
+class Tuning(NamedTuple):
+    inspection_worth: float = 0.6
+    detour_weight: float = 1.5  # of the driving to an inspection; 1 or more
+    patrol_time: float = 0.15  # the longest, as a share of the repair time at its first node
+
+
 class Field(NamedTuple):
     """A storm under way. `nodes` has one more entry, which heads the list of hidden nodes."""
 
@@ -67,11 +70,14 @@ class Field(NamedTuple):
     orders: np.ndarray  # of ORDER
     restored_at: Floats
     tally: np.ndarray  # one TALLY
+    tuning: Tuning
 
 
 @lean_kernel
-def play(fleet: FleetForest, field: Field, faulty: Flags, first: Ints, most_orders: int) -> None:
-    """Play until all have service, or to the end of the round that gives that many orders.
+def play(
+    fleet: FleetForest, field: Field, faulty: Flags, first: Ints, most_orders: int, most_work: int
+) -> None:
+    """Play until all have service, or to the end of the round that reaches either limit.
 
     Unless `first` is empty, it holds each free crew's first stop, or -1 for one that waits.
     """
@@ -82,7 +88,7 @@ def play(fleet: FleetForest, field: Field, faulty: Flags, first: Ints, most_orde
     while tally["dark"]:
         if tally["round"] or not len(first):
             _give_orders(fleet, field, now)
-        if tally["orders"] >= most_orders:
+        if tally["orders"] >= most_orders or tally["work"] >= most_work:
             return
         now, tally["round"] = np.inf, tally["round"] + 1
         for crew in range(len(field.crews)):
@@ -185,8 +191,8 @@ def _best_stop(fleet: FleetForest, field: Field, place: int) -> tuple[int, float
                 best, most = stop, rate
     tally["known"], before, looked = kept, len(nodes) - 1, kept
     while True:
-        stop, looked = np.int64(nodes[before]["next_hidden"]), looked + 1
-        if stop < 0 or nodes[stop]["most"] <= most:
+        stop, looked = nodes[before]["next_hidden"], looked + 1
+        if stop < 0 or field.tuning.inspection_worth * nodes[stop]["most"] <= most:
             break
         if nodes[stop]["status"] > RESERVED or nodes[stop]["known"]:
             nodes[before]["next_hidden"] = nodes[stop]["next_hidden"]
@@ -203,9 +209,11 @@ def _inspection_rate(fleet: FleetForest, field: Field, place: int, stop: int) ->
     forest = fleet.forest
     trip, chance = compiled_travel_time(forest.geometry, place, stop), forest.probability[stop]
     duration = (
-        trip + (DETOUR_WEIGHT - 1) * (trip - forest.geometry.inspection) + chance * forest.repair_time[stop]
+        trip
+        + (field.tuning.detour_weight - 1) * (trip - forest.geometry.inspection)
+        + chance * forest.repair_time[stop]
     )
-    return float(INSPECTION_WORTH * chance * field.nodes[stop]["downstream"] / (duration + TINY))
+    return float(field.tuning.inspection_worth * chance * field.nodes[stop]["downstream"] / (duration + TINY))
 
 
 @inlined_kernel
@@ -233,7 +241,7 @@ def _leave_to_sooner_crew(fleet: FleetForest, field: Field, free: int, stop: int
 def _reserve_patrol(fleet: FleetForest, field: Field, crew: int, start: int) -> None:
     """From `start` down, each time to the child that is most worth inspecting."""
     forest, nodes, last = fleet.forest, field.nodes, start
-    time_left, nodes[start]["next_in_patrol"] = PATROL_TIME * forest.repair_time[start], _NONE
+    time_left, nodes[start]["next_in_patrol"] = field.tuning.patrol_time * forest.repair_time[start], _NONE
     while True:
         best, most, child = _NONE, 0.0, last + 1
         while child < forest.end[last]:

@@ -7,7 +7,7 @@ import numpy as np
 from trnrp.fleet.planning.annealing import Annealing, anneal
 from trnrp.fleet.planning.plan_cost import STORMS, Plan, sample_of
 from trnrp.model.fleet_forest import FleetForest
-from trnrp.runtime.arrays import Flags, Floats, Ints
+from trnrp.runtime.arrays import Flags, Floats
 from trnrp.runtime.limits import Deadline
 
 _NEIGHBOURS = 12
@@ -27,7 +27,9 @@ def search_plan(
     best, least = _first_plan(fleet, travel, before), math.inf
     others = np.argsort(np.where(np.eye(size, size + fleet.crews), np.inf, travel.T), kind="stable")
     annealing = Annealing(
-        *(_copy(best) for _ in range(3)),
+        plan=_copy(best),
+        changed=_copy(best),
+        best=_copy(best),
         fixed=fixed,
         near=np.ascontiguousarray(others[:, : min(_NEIGHBOURS, size + fleet.crews - 1)]),
         position=np.zeros(size, dtype=np.int64),
@@ -92,7 +94,3 @@ def _extend(fleet: FleetForest, travel: Floats, crew_of: dict[int, int]) -> None
 
 def _copy(plan: Plan) -> Plan:
     return Plan(plan.stops.copy(), plan.crews.copy())
-
-
-def routes_of(plan: Plan, crews: int) -> list[Ints]:
-    return [plan.stops[plan.crews == crew] for crew in range(crews)]
