@@ -94,8 +94,23 @@ def of_fleets(instance):
     yield "Certificate", certificate, "lower_bound"
 
 
+def of_a_fleets_dispatch(instance):
+    dispatch = trnrp.Dispatch.start(instance, "two-crews.jsonl", policy="scout", crews=2)
+    advice, receipt, snapshot = dispatch.next(), dispatch.send("1", "1"), dispatch.snapshot()
+    status = dispatch.status(scenarios=20)
+    yield "Dispatch", dispatch, "revision"
+    yield "Advice", advice, "orders waiting warnings revision"
+    yield "Order", advice.orders[0], "crew stop patrol text reason known_fault likely_route runners_up"
+    yield "Receipt", receipt, "number customers_restored_now customers_lost repeated revision warnings"
+    yield "Snapshot", snapshot, "situation log advice status"
+    yield "LogEntry", dispatch.log()[0], "number kind crew text time status"
+    yield "Status", status, "as_of crews orders warnings revision"
+    yield "CrewView", status.crews[0], "name task at stop due"
+    yield "Area", status.areas[0], "median_at median_text p90_at p90_text"
+
+
 def public_attributes():
     """(kind of object, an object, its attributes). Needs nodes.csv, and writes to the working folder."""
     instance = trnrp.generate(6, 0.9, 0, seed=2)
-    for part in (of_the_model, of_the_solvers, of_the_studies, of_dispatch, of_fleets):
+    for part in (of_the_model, of_the_solvers, of_the_studies, of_dispatch, of_fleets, of_a_fleets_dispatch):
         yield from part(instance)

@@ -29,6 +29,7 @@ RUNS = [
     "dispatch status --journal storm --scenarios 20",
     "dispatch undo --journal storm",
     "solve six.json --crews 2",
+    "offline six.json --crews 2 --faults all",
     "evaluate six.json --crews 2 --policy scout --scenarios 2 --routes",
     "evaluate six.json --crews 1,2 --policy scout --scenarios 2",
     "certify six.json --crews 2 --policy scout --scenarios 2 --jobs 1",
@@ -42,8 +43,8 @@ RUNS = [
 ]
 FLEET_ENTRIES = ["send", "arrive", "recall", "off_shift", "join", "switch", "correct"]
 METHODS = {
-    "Dispatch": ["start", "open", "next", "record", "undo", "status", "log", *FLEET_ENTRIES],
-    "FleetPlanner": ["orders"],
+    "Dispatch": ["start", "open", "next", "record", "undo", "status", "log", "snapshot", *FLEET_ENTRIES],
+    "FleetPlanner": ["orders", "plan"],
     "FleetPolicy": ["orders", "reset"],
     "FleetState": ["start", "seen_by"],
     "Instance": ["index", "travel_time", "with_outage"],
