@@ -35,7 +35,7 @@ def test_the_demo_takes_orders_but_no_reports_and_gives_nothing_away():
         assert top in client.post("/api/demo/advance", json={}).json()["reports"][0]
         assert client.post("/api/undo", json={}).status_code == 400
         assert client.post("/api/demo/restart", json={}).json() == {"seed": 1}
-        assert client.get("/api/screen").json()["entries"] == 0
+        assert client.get("/api/screen").json()["log"] == []
 
 
 def test_a_player_who_plays_as_greedy_does_gets_its_cost_in_the_score(open_console):

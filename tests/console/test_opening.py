@@ -44,6 +44,7 @@ def test_a_request_makes_the_server_read_no_path_and_no_script(unstarted, journa
         ({"network": "ieee13", "zone": str(private)}, "zone"),
         ({"network": upload("master.dss", f"Redirect {private}")}, "trnrp import"),
         ({"network": upload("lines.vrt", str(private))}, "trnrp import"),
+        ({"network": upload("lines.csv", '{"type": "FeatureCollection", "features": []}')}, "does not read"),
         ({"network": upload("own.py", "raise SystemExit")}, "trnrp import"),
         ({"network": upload("master.dss.csv", f"Redirect {private}")}, "master.dss.csv"),
         ({"network": upload(str(private), "")}, "private.json"),

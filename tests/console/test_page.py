@@ -63,6 +63,41 @@ def test_an_entry_whose_answer_is_lost_is_sent_again_and_recorded_once(client, o
     page.locator("#offline").wait_for(state="hidden")
 
 
+def test_each_other_form_makes_its_entry_and_the_log_is_exported(client, open_console, dispatch):
+    page = settled(open_console(client), 0)
+
+    def enter(confirm, **fields):
+        revision, sheet = dispatch.revision, page.locator("#sheet")
+        for label, text in fields.items():
+            sheet.get_by_label(label.replace("_", " "), exact=True).fill(text)
+        sheet.locator(".outcome:not(.old) .entry").wait_for()
+        sheet.get_by_role("button", name=confirm, exact=True).click()
+        sheet.wait_for(state="hidden")
+        settled(page, revision + 1)
+
+    press(page, "Other")
+    enter("Send", Send_to="684", Patrol_as_far_as="611")
+    for item, confirm in (("Recall…", "Recall"), ("Off shift…", "Confirm")):
+        press(page, "More for Crew 1")
+        page.get_by_role("menuitem", name=item).click()
+        enter(confirm)
+    press(page, "Add crew")
+    enter("Confirm", Name="North", Ready_in="0:20")
+    press(page, "Out or back")
+    meters = {"name": "ami.csv", "mimeType": "text/csv", "buffer": b"meter,status\n634,out\n"}
+    page.get_by_label("Or a file of meters").set_input_files(meters)
+    enter("Confirm")
+    assert page.inner_text("#out") == "10"
+    press(page, "Correct entry 4")
+    page.get_by_label("Strike it").check()
+    enter("Confirm")
+    assert [entry.kind for entry in dispatch.log()] == ["send", "recall", "off", "join", "report", "strike"]
+    press(page, "Export")
+    with page.expect_download() as download:
+        page.get_by_role("menuitem", name="Log").click()
+    assert "Sent crew 1 to patrol from 684 to 611." in download.value.path().read_text()
+
+
 def test_it_fits_a_phone(client, open_console):
     page = settled(open_console(client, **PHONE), 0)
     page.locator(".crew .primary").first.tap()

@@ -1,11 +1,14 @@
 import itertools
 import threading
 from concurrent.futures import ThreadPoolExecutor, wait
+from pathlib import Path
 
 from tests.console.support import serving, upload
 from trnrp.console import planning
 from trnrp.console.room import StormRoom
 from trnrp.fleet.rules import Scout
+
+RELEASED = Path(__file__).parents[1] / "data" / "formats" / "v1" / "journal.jsonl"
 
 
 def test_status_orders_and_log_have_the_keys_of_the_command_line(client, cli, journal):
@@ -90,6 +93,15 @@ def test_bad_requests_get_their_reason_and_change_nothing(client, dispatch):
     assert dispatch.revision == 1
 
 
+def test_a_journal_of_version_1_is_shown_and_continued(journal):
+    journal.write_bytes(RELEASED.read_bytes())
+    with serving(StormRoom(journal, "greedy")) as client:
+        [order] = client.get("/api/next").json()["orders"]
+        assert client.get("/api/screen").json()["log"]
+        client.post("/api/send", json={"crew": order["crew"], "to": order["stop"]}).raise_for_status()
+    assert journal.read_bytes().startswith(RELEASED.read_bytes())
+
+
 def test_exports_and_a_file_of_meters(client):
     meters = client.post("/api/meters", json=upload("ami.csv", "meter,status\n611,out\n675,on\n")).json()
     assert (meters["meters_out"], meters["meters_back"]) == (["611"], ["675"])
@@ -115,7 +127,7 @@ def test_planning_blocks_neither_a_report_nor_the_screen(dispatch, journal, cloc
         assert policy.entered.wait(60)
         assert client.post("/api/record", json={"crew": "1", "at": "645"}).status_code == 200
         screen = client.get("/api/screen").json()
-        assert (screen["entries"], screen["advice"]) == (1, None)
+        assert (len(screen["log"]), screen["advice"]) == (1, None)
         policy.released.set()
         assert client.get("/api/next").json()["revision"] == 1
 

@@ -23,10 +23,6 @@ def feeder_and_faults():
     return demo_feeder().with_outage(["Main-9"]), faults
 
 
-def on_site(crew):
-    return crew.task == "repairing" and crew.at == crew.stop
-
-
 class Desk:
     """One browser, worked as a dispatcher would."""
 
@@ -93,7 +89,7 @@ class Field:
             desk.card(crew.name),
             [stop for stop in crew.patrol or [crew.stop] if stop in self.faults],
         )
-        if on_site(crew):
+        if crew.on_site:
             desk.press("Repaired", card)
             desk.fill("Still dark from", ", ".join(self.repair(crew.stop)))
         elif not found:
@@ -152,7 +148,7 @@ def test_a_whole_storm_with_three_crews_and_two_browsers(open_console, journal, 
         first.page.locator("#log .chip", has_text="late").wait_for()
 
         # A crew's estimate is entered wrongly, and corrected after a later entry.
-        while not (working := [crew for crew in field.situation.crews if on_site(crew)]):
+        while not (working := [crew for crew in field.situation.crews if crew.on_site]):
             first.accept_the_orders()
             field.report(first, field.next_call())
         first.settle()

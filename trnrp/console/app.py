@@ -27,6 +27,7 @@ _SCRIPTS = (
     "setup",
     "game",
     "console",
+    "controls",
 )
 _DESCRIPTION = (
     "Dispatch crews through a live outage. Every route needs the token that `trnrp serve` prints. A refusal "

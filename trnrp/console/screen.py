@@ -27,7 +27,7 @@ def screen(room: StormRoom, entries: int, shown: str | None) -> dict[str, Any]:
     if stamp == shown:
         return {"stamp": stamp}
     snapshot = storm.dispatch.snapshot()
-    log, status = snapshot.log(), plans.status
+    log, status = snapshot.log(last=entries + 1), plans.status
     return {
         "stamp": stamp,
         "storm": storm.key,
@@ -42,7 +42,7 @@ def screen(room: StormRoom, entries: int, shown: str | None) -> dict[str, Any]:
             "areas": [as_json(area) for area in status.areas],
         },
         "problem": plans.problem,
-        "entries": len(log),
+        "earlier": len(log) > entries,
         "log": [as_json(entry) for entry in log[-entries:]],
         "demo": game,
     }

@@ -14,6 +14,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from trnrp.console.bodies import Upload
+from trnrp.importers.convert import import_network
+from trnrp.importers.formats import TABLE, format_of
 from trnrp.instances.assumptions import assume, collecting_assumptions
 from trnrp.instances.file import read_instance_file
 from trnrp.model.instance import Instance
@@ -21,6 +23,7 @@ from trnrp.runtime.errors import InputError
 
 SUFFIXES = (".json", ".csv", ".tsv", ".tab", ".txt", ".xlsx")
 _OUR_NAME = "upload"
+_CONVERT = "Convert a feeder model or GIS data with `trnrp import`, and upload the file that it writes."
 
 
 @contextmanager
@@ -29,10 +32,7 @@ def saved(upload: Upload) -> Iterator[Path]:
     name = _base_name(upload)
     suffix = next((suffix for suffix in SUFFIXES if name.lower().endswith(suffix)), None)
     if suffix is None:
-        raise InputError(
-            f"{name}: the console reads only {', '.join(SUFFIXES)} files. Convert a feeder model or a GIS "
-            "export with `trnrp import`, and upload the instance file that it writes."
-        )
+        raise InputError(f"{name}: the console reads only {', '.join(SUFFIXES)} files. {_CONVERT}")
     try:
         data = base64.b64decode(upload.base64, validate=True)
     except ValueError:
@@ -56,8 +56,8 @@ def read_network(upload: Upload, fault_probability: float | None, repair_time: f
             refuse_table_values(fault_probability, repair_time)
             instance = read_instance_file(path)
         else:
-            from trnrp.importers.convert import import_network
-
+            if (kind := format_of(path)) != TABLE:  # an import goes by the content, whatever the name
+                raise InputError(f"{path}: is {kind}, which the console does not read. {_CONVERT}")
             imported = import_network(path, fault_probability=fault_probability, repair_time=repair_time)
             instance = imported.instance
             for sentence in imported.assumptions:

@@ -47,7 +47,8 @@ const api = {
         return await this.request(action, { body: { ...body, request_id: requestId } });
       } catch (refusal) {
         if (refusal.status !== 0) throw refusal;
-        if (attempt === ATTEMPTS) throw new Refusal(0, "The server did not confirm this. Look for it in the log once contact is back.");
+        if (attempt === ATTEMPTS)
+          throw new Refusal(0, "The server did not confirm this. Look for it in the log once contact is back.");
         await new Promise((resume) => setTimeout(resume, 400 * attempt));
       }
     }

@@ -51,7 +51,8 @@ const room = {
   },
 
   takeNetwork(network, screen) {
-    const same = this.network && JSON.stringify({ ...this.network, storm: "" }) === JSON.stringify({ ...network, storm: "" });
+    const same =
+      this.network && JSON.stringify({ ...this.network, storm: "" }) === JSON.stringify({ ...network, storm: "" });
     this.network = network;
     if (same) return; // the server was started again, and the view and any open form are still good
     sheet.close();
@@ -74,8 +75,6 @@ const room = {
       ...crew,
       colour: colours[at % colours.length],
       toKnownFault: faults.has(crew.stop),
-      // The model takes a silent crew to be at work by now, but only the crew can say that it is.
-      onSite: crew.task === "repairing" && crew.at === crew.stop && faults.has(crew.stop),
       ...(crew.task === "free" && {
         order: situation.areas.length ? orders.get(crew.name) : undefined,
         planning: !this.ordersAreNew && !problem,
@@ -84,12 +83,33 @@ const room = {
         allBack: !situation.areas.length,
       }),
     }));
-    showRows(byId("crews"), this.crews, (crew) => crew.name, (crew) => crewCard(this, crew));
-    const alerts = [...new Set([problem && `There is no advice: ${problem}`, ...situation.warnings, ...situation.notes, ...(advice?.notes ?? [])])].filter(Boolean);
-    showRows(byId("alerts"), alerts, (alert) => alert, (alert) => element("p", alert, "warning"));
+    showRows(
+      byId("crews"),
+      this.crews,
+      (crew) => crew.name,
+      (crew) => crewCard(this, crew),
+    );
+    const alerts = [
+      ...new Set([
+        problem && `There is no advice: ${problem}`,
+        ...situation.warnings,
+        ...situation.notes,
+        ...(advice?.notes ?? []),
+      ]),
+    ].filter(Boolean);
+    showRows(
+      byId("alerts"),
+      alerts,
+      (alert) => alert,
+      (alert) => element("p", alert, "warning"),
+    );
     byId("crew-count").textContent = number(this.crews.filter((crew) => crew.task !== "off shift").length);
     const count = this.orders.length;
-    Object.assign(byId("send-all"), { hidden: count < 2, disabled: !this.ordersAreNew, textContent: `Send all ${count}` });
+    Object.assign(byId("send-all"), {
+      hidden: count < 2,
+      disabled: !this.ordersAreNew,
+      textContent: `Send all ${count}`,
+    });
     this.map.update(situation, this.crews);
     for (const part of [showRoster, showFigures, showAreas, showLog, showPlace]) part(this);
     game.show(this);
@@ -103,12 +123,19 @@ const room = {
     this.entering = true;
     const receipts = [];
     try {
-      for (const body of bodies) receipts.push(await api.enter(action, { ...body, revision: receipts.at(-1)?.revision ?? this.revision }));
+      for (const body of bodies)
+        receipts.push(await api.enter(action, { ...body, revision: receipts.at(-1)?.revision ?? this.revision }));
       await this.recorded(receipts, action);
     } catch (refusal) {
       await this.refresh();
       const stale = "Not recorded: the log had changed since this screen was drawn. It is up to date now; look again.";
-      tell([refusal.status === 409 ? stale : refusal.message, ...receipts.map(({ entry }) => `Recorded before that: ${entry}`)], "refused");
+      tell(
+        [
+          refusal.status === 409 ? stale : refusal.message,
+          ...receipts.map(({ entry }) => `Recorded before that: ${entry}`),
+        ],
+        "refused",
+      );
     }
     this.entering = false;
   },
@@ -121,8 +148,12 @@ const room = {
     const receipts = [receipt].flat();
     await this.refresh();
     const { weight } = this.network.units;
-    const lines = receipts.slice(0, 5).map(({ entry, customers_restored_now: restored }) =>
-      `${action === "undo" ? "Undone: " : ""}${entry}${restored ? ` ${counted(restored, weight)} restored.` : ""}`);
+    const lines = receipts
+      .slice(0, 5)
+      .map(
+        ({ entry, customers_restored_now: restored }) =>
+          `${action === "undo" ? "Undone: " : ""}${entry}${restored ? ` ${counted(restored, weight)} restored.` : ""}`,
+      );
     const [warnings, notes] = ["warnings", "notes"].map((key) => receipts.flatMap((each) => each[key]));
     // This button undoes this entry or nothing: it carries the revision that the entry made.
     const undo = action !== "undo" && receipts.length === 1 && button("Undo", () => this.undoAt(receipts[0].revision));
@@ -180,77 +211,3 @@ const room = {
     focusRow(byId("crews").children[index]);
   },
 };
-
-function showPage(name) {
-  for (const id of ["locked", "setup", "room"]) byId(id).hidden = id !== name;
-  byId("figures").hidden = byId("tools").hidden = name !== "room";
-}
-
-function showTab(name) {
-  byId("room").dataset.tab = name;
-  for (const tab of byId("tabs").children) tab.ariaPressed = tab.dataset.tab === name;
-}
-
-function exportMenu(anchor) {
-  const item = (text, name) => [text, () => api.download(name).catch((refusal) => tell([refusal.message], "refused"))];
-  const files = [item("Log (CSV)", "log.csv"), item("Restoration times (CSV)", "restoration-times.csv")];
-  openMenu(anchor, room.network.geographic ? [...files, item("Dark areas, crews and orders (GeoJSON)", "map.geojson")] : files);
-}
-
-function listen() {
-  const once = (action) => (event) => event.detail < 2 && action();
-  const clicks = {
-    undo: once(() => room.enter("undo", {})),
-    "send-all": once(() => room.sendAll()),
-    export: () => exportMenu(byId("export")),
-    help: () => byId("guide").showModal(),
-    join: () => forms.join(room),
-    outage: () => forms.outage(room),
-    switching: () => forms.switching(room),
-    "zoom-in": () => room.map.zoom(1.6),
-    "zoom-out": () => room.map.zoom(1 / 1.6),
-    fit: () => room.map.fitOutage(),
-    whole: () => room.map.zoom(0),
-    earlier() {
-      room.entries *= 4;
-      room.refresh();
-    },
-  };
-  for (const [id, action] of Object.entries(clicks)) byId(id).addEventListener("click", action);
-  for (const tab of byId("tabs").children) tab.addEventListener("click", () => showTab(tab.dataset.tab));
-  const submits = {
-    find: ({ place }) => place.value.trim() && room.find(place.value.trim()),
-    unlock({ token }) {
-      api.unlock(token.value);
-      token.value = "";
-      room.refresh();
-    },
-  };
-  for (const [id, action] of Object.entries(submits)) {
-    byId(id).addEventListener("submit", (event) => {
-      event.preventDefault();
-      action(event.target.elements);
-    });
-  }
-  const finder = byId("find").elements.place;
-  suggestPlaces(finder, () => room.network.ids);
-  const keys = { "/": () => finder.select(), f: clicks.fit, "+": clicks["zoom-in"], "=": clicks["zoom-in"], "-": clicks["zoom-out"], "?": clicks.help };
-  addEventListener("keydown", (event) => {
-    if (byId("room").hidden || byId("guide").open || event.ctrlKey || event.metaKey || event.altKey) return;
-    if (event.key === "Escape") return byId("menu").hidden ? (sheet.isOpen ? sheet.close() : room.choose(-1)) : closeMenu();
-    if (event.key === "Enter" && event.repeat) return event.preventDefault(); // a held key must not press on
-    if (event.target.matches("input, textarea, select")) return;
-    const action = /^[1-9]$/.test(event.key) ? () => room.focusCrew(event.key - 1) : keys[event.key.toLowerCase()];
-    if (!action) return;
-    event.preventDefault();
-    action();
-  });
-  document.addEventListener("visibilitychange", () => room.pollIn(0));
-  listenToMenu();
-}
-
-api.unlock(/token=/.test(location.href) ? location.href : "");
-history.replaceState(null, "", location.pathname);
-listen();
-showTab("crews");
-room.pollIn(0);

@@ -19,15 +19,30 @@ function orderBody(order) {
 function crewCard(room, crew) {
   const name = button(crewName(crew.name), () => room.showCrew(crew.name), "name");
   name.title = "Show on the map";
-  const unheard = crew.task === "repairing" && !crew.onSite;
-  const task = unheard ? element("span", "Not heard from", "chip") : element("span", TASKS[crew.task], `chip ${crew.task.replace(" ", "-")}`);
+  // The model takes a silent crew to be at work by now, but only the crew can say that it is.
+  const unheard = crew.task === "repairing" && !crew.on_site;
+  const task = unheard
+    ? element("span", "Not heard from", "chip")
+    : element("span", TASKS[crew.task], `chip ${crew.task.replace(" ", "-")}`);
   const state = crew.overdue ? element("span", "Overdue", "chip overdue") : null;
   const more = button("⋯", (anchor) => openMenu(anchor, moreFor(room, crew)), "quiet more");
-  Object.assign(more, { ariaLabel: `More for ${crewName(crew.name)}`, ariaHasPopup: "menu", hidden: !moreFor(room, crew).length });
+  Object.assign(more, {
+    ariaLabel: `More for ${crewName(crew.name)}`,
+    ariaHasPopup: "menu",
+    hidden: !moreFor(room, crew).length,
+  });
   const head = box("div", "head", name, task, state, more);
-  const body = crew.task === "free" ? adviceFor(room, crew) : [element("p", crew.summary, "doing"), box("div", "actions", ...reportsFor(room, crew))];
+  const body =
+    crew.task === "free"
+      ? adviceFor(room, crew)
+      : [element("p", crew.summary, "doing"), box("div", "actions", ...reportsFor(room, crew))];
   if (crew.task === "free") head.insertBefore(element("span", `at ${crew.at ?? "the depot"}`, "where"), more);
-  const card = box("li", `crew${crew.overdue ? " late" : ""}${crew.task === "off shift" ? " away" : ""}`, head, ...body);
+  const card = box(
+    "li",
+    `crew${crew.overdue ? " late" : ""}${crew.task === "off shift" ? " away" : ""}`,
+    head,
+    ...body,
+  );
   Object.assign(card, { tabIndex: -1, ariaLabel: crewName(crew.name) });
   card.style.setProperty("--crew", crew.colour);
   return card;
@@ -40,12 +55,21 @@ function showRoster(room) {
     return { name, colour, need, words: `${crewName(name)}: ${need || TASKS[task].toLowerCase()}` };
   });
   byId("roster").hidden = crews.length < 4;
-  showRows(byId("roster"), crews, (crew) => crew.name, ({ name, colour, need, words }) => {
-    const focus = () => room.focusCrew(room.crews.findIndex((crew) => crew.name === name));
-    const pill = button(shortened(name, 9) + (need === "overdue" ? " !" : ""), focus, need === "overdue" ? need : need && "wanted");
-    pill.style.setProperty("--crew", colour);
-    return Object.assign(pill, { title: words, ariaLabel: words, tabIndex: -1 });
-  });
+  showRows(
+    byId("roster"),
+    crews,
+    (crew) => crew.name,
+    ({ name, colour, need, words }) => {
+      const focus = () => room.focusCrew(room.crews.findIndex((crew) => crew.name === name));
+      const pill = button(
+        shortened(name, 9) + (need === "overdue" ? " !" : ""),
+        focus,
+        need === "overdue" ? need : need && "wanted",
+      );
+      pill.style.setProperty("--crew", colour);
+      return Object.assign(pill, { title: words, ariaLabel: words, tabIndex: -1 });
+    },
+  );
 }
 
 function adviceFor(room, crew) {
@@ -53,7 +77,13 @@ function adviceFor(room, crew) {
   if (crew.allBack) return [];
   const other = button(order ? "Other" : "Send to…", () => forms.send(room, crew));
   if (!order) {
-    const words = planning ? (crew.starting ? STARTING : "Working out its order…") : crew.unadvised ? "There is no advice." : "Advised to stand by until the next report.";
+    const words = planning
+      ? crew.starting
+        ? STARTING
+        : "Working out its order…"
+      : crew.unadvised
+        ? "There is no advice."
+        : "Advised to stand by until the next report.";
     return [box("div", "order", element("p", words, "doing"), box("div", "actions", other))];
   }
   const send = button("Send", () => room.enter("send", orderBody(order)), "primary main");
@@ -61,18 +91,29 @@ function adviceFor(room, crew) {
   const plain = (value) => number(value).replaceAll(",", "");
   const facts = [`${duration(order.travel_time, room.network.units.time)} away`];
   if (order.x !== null && order.y !== null) {
-    facts.push(room.network.geographic ? `${order.y.toFixed(5)}, ${order.x.toFixed(5)}` : `x ${plain(order.x)}, y ${plain(order.y)}`);
+    facts.push(
+      room.network.geographic
+        ? `${order.y.toFixed(5)}, ${order.x.toFixed(5)}`
+        : `x ${plain(order.x)}, y ${plain(order.y)}`,
+    );
   }
-  const words = [element("p", order.text, "what"), element("p", order.reason, "hint"), ...order.warnings.map((warning) => element("p", warning, "warning"))];
+  const words = [
+    element("p", order.text, "what"),
+    element("p", order.reason, "hint"),
+    ...order.warnings.map((warning) => element("p", warning, "warning")),
+  ];
   const where = box("div", "hint", ...facts.map((fact) => element("p", fact)));
-  return [box("div", `advice${planning ? " old" : ""}`, ...words), box("div", "order", where, box("div", "actions", other, send))];
+  return [
+    box("div", `advice${planning ? " old" : ""}`, ...words),
+    box("div", "order", where, box("div", "actions", other, send)),
+  ];
 }
 
 function reportsFor(room, crew) {
   if (room.screen.demo) return [];
   const report = (text, finding, className) => button(text, () => forms.report(room, crew, finding), className);
   const repaired = (className) => report("Repaired", "repaired", className);
-  if (crew.onSite) return [repaired("main"), report("New estimate", "working")];
+  if (crew.on_site) return [repaired("main"), report("New estimate", "working")];
   if (crew.patrol.length) return [report("All clear", "clear", "main"), report("Fault found", "working"), repaired()];
   if (crew.toKnownFault) return [report("On site", "working", "main"), repaired()];
   if (crew.stop !== null) return [report("No fault", "clear", "main"), report("Fault found", "working"), repaired()];

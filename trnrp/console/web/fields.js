@@ -23,13 +23,25 @@ function suggestPlaces(input, ids) {
 
 const fields = {
   text(label, initial, placeholder = "", hint = "") {
-    const input = Object.assign(element("input"), { value: initial ?? "", placeholder, autocomplete: "off", spellcheck: false });
+    const input = Object.assign(element("input"), {
+      value: initial ?? "",
+      placeholder,
+      autocomplete: "off",
+      spellcheck: false,
+    });
     input.setAttribute("autocapitalize", "off");
-    return { root: labelled(label, input, hint), input, get value() { return input.value.trim() || undefined; } };
+    return {
+      root: labelled(label, input, hint),
+      input,
+      get value() {
+        return input.value.trim() || undefined;
+      },
+    };
   },
 
   time(room, initial) {
-    if (room.screen.situation.as_of) return this.text("Time", initial, "now", "For an earlier call, its time, such as 14:05.");
+    if (room.screen.situation.as_of)
+      return this.text("Time", initial, "now", "For an earlier call, its time, such as 14:05.");
     return this.text("Time since the start", initial, "as the model reckons");
   },
 
@@ -42,12 +54,18 @@ const fields = {
 
   /** Ids between commas. One that holds a comma itself goes in quotes. */
   places(room, label, initial = [], hint = "") {
-    const written = (ids) => ids.map((id) => (/[",;]|^\s|\s$/.test(id) ? `"${id.replaceAll('"', '""')}"` : id)).join(", ");
+    const written = (ids) =>
+      ids.map((id) => (/[",;]|^\s|\s$/.test(id) ? `"${id.replaceAll('"', '""')}"` : id)).join(", ");
     const { root, input } = this.text(label, written(initial), "Type, paste, or click the map", hint);
     const read = () =>
-      [...input.value.matchAll(/\s*"((?:[^"]|"")*)"|([^,;]+)/g)].map(([, quoted, bare]) => quoted?.replaceAll('""', '"') ?? bare.trim()).filter(Boolean);
+      [...input.value.matchAll(/\s*"((?:[^"]|"")*)"|([^,;]+)/g)]
+        .map(([, quoted, bare]) => quoted?.replaceAll('""', '"') ?? bare.trim())
+        .filter(Boolean);
     input.addEventListener("paste", (event) => {
-      const lines = event.clipboardData.getData("text").split(/[\r\n\t]+/).filter(Boolean);
+      const lines = event.clipboardData
+        .getData("text")
+        .split(/[\r\n\t]+/)
+        .filter(Boolean);
       if (lines.length < 2) return;
       event.preventDefault();
       input.value = written([...read(), ...lines.map((line) => line.trim())]);
@@ -57,31 +75,50 @@ const fields = {
       root,
       input,
       set: (ids) => (input.value = written(ids)),
-      take: (id) => (input.value = written(read().includes(id) ? read().filter((each) => each !== id) : [...read(), id])),
-      get value() { return read().length ? read() : undefined; },
+      take: (id) =>
+        (input.value = written(read().includes(id) ? read().filter((each) => each !== id) : [...read(), id])),
+      get value() {
+        return read().length ? read() : undefined;
+      },
     };
   },
 
   check(label, checked) {
     const input = Object.assign(element("input"), { type: "checkbox", checked });
-    return { root: box("label", "check", input, label), get value() { return input.checked; } };
+    return {
+      root: box("label", "check", input, label),
+      get value() {
+        return input.checked;
+      },
+    };
   },
 
   /** `options` are [value, text, small print]. */
   choice(label, options, initial, className = "choice") {
     const name = newRequestId();
-    const inputs = options.map(([value]) => Object.assign(element("input"), { type: "radio", name, checked: value === initial }));
-    const rows = options.map(([, text, small], at) => box("label", "check", inputs[at], box("span", "", text, small && element("small", small, "hint"))));
+    const inputs = options.map(([value]) =>
+      Object.assign(element("input"), { type: "radio", name, checked: value === initial }),
+    );
+    const rows = options.map(([, text, small], at) =>
+      box("label", "check", inputs[at], box("span", "", text, small && element("small", small, "hint"))),
+    );
     return {
       root: box("fieldset", className, element("legend", label), ...rows),
-      get value() { return options[inputs.findIndex((input) => input.checked)]?.[0]; },
+      get value() {
+        return options[inputs.findIndex((input) => input.checked)]?.[0];
+      },
     };
   },
 
   select(label, options, initial) {
     const select = box("select", "", ...options.map(([, text]) => element("option", text)));
     select.selectedIndex = options.findIndex(([value]) => value === initial);
-    return { root: labelled(label, select), get value() { return options[select.selectedIndex]?.[0]; } };
+    return {
+      root: labelled(label, select),
+      get value() {
+        return options[select.selectedIndex]?.[0];
+      },
+    };
   },
 
   /** A file of meters, which fills in the lists of those that are out and those that are back. */

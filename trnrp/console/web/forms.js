@@ -22,11 +22,19 @@ const forms = {
   /** `finding` is "repaired", "working" or "clear". */
   report(room, crew, finding) {
     const patrol = crew.patrol.length ? crew.patrol : null;
-    const at = fields.place(room, patrol ? "How far it got" : "Place", patrol ? (finding === "clear" ? patrol.at(-1) : "") : crew.stop);
+    const at = fields.place(
+      room,
+      patrol ? "How far it got" : "Place",
+      patrol ? (finding === "clear" ? patrol.at(-1) : "") : crew.stop,
+    );
     if (patrol) at.root.append(patrolStops(patrol, at));
     const out = fields.places(room, "Meters still out", [], "Leave empty if all beyond the repair came back.");
     const back = fields.places(room, "Meters back");
-    const findings = [["repaired", "Repaired"], ["working", "Repairing"], ["clear", patrol ? "All clear" : "No fault"]];
+    const findings = [
+      ["repaired", "Repaired"],
+      ["working", "Repairing"],
+      ["clear", patrol ? "All clear" : "No fault"],
+    ];
     const more = fields.check("Meters that are back, or a file of meters", false);
     sheet.open(room, {
       title: `${crewName(crew.name)} reports`,
@@ -35,9 +43,19 @@ const forms = {
       fields: {
         finding: fields.choice("What it says", findings, finding, "choice across"),
         at,
-        estimate: fields.text(FIELD_NAMES.estimate, "", "the usual time", "The crew's own estimate, such as 40min or 1:10."),
+        estimate: fields.text(
+          FIELD_NAMES.estimate,
+          "",
+          "the usual time",
+          "The crew's own estimate, such as 40min or 1:10.",
+        ),
         meters_out: out,
-        still_dark: fields.places(room, FIELD_NAMES.still_dark, [], "Or the first dark place of each part that stayed out."),
+        still_dark: fields.places(
+          room,
+          FIELD_NAMES.still_dark,
+          [],
+          "Or the first dark place of each part that stayed out.",
+        ),
         more,
         meters_back: back,
         file: fields.meterFile(out, back),
@@ -45,7 +63,14 @@ const forms = {
       },
       shown({ finding, more }) {
         const repaired = finding === "repaired";
-        return { estimate: finding === "working", meters_out: repaired, still_dark: repaired, more: repaired, meters_back: repaired && more, file: repaired && more };
+        return {
+          estimate: finding === "working",
+          meters_out: repaired,
+          still_dark: repaired,
+          more: repaired,
+          meters_back: repaired && more,
+          file: repaired && more,
+        };
       },
       request({ finding, more, ...body }) {
         if (!body.at) return "Say where the crew is.";
@@ -61,8 +86,13 @@ const forms = {
   send(room, crew) {
     const { time, cost } = room.network.units;
     const others = (crew.order?.runners_up ?? []).map((other) => {
-      const extra = other.extra_cost > 0 ? `about ${number(Number(other.extra_cost.toPrecision(2)))} ${cost ?? "in cost"} more` : "about as good";
-      const small = [`${duration(other.travel_time, time)} away`, other.extra_cost !== null && extra].filter(Boolean).join(" · ");
+      const extra =
+        other.extra_cost > 0
+          ? `about ${number(Number(other.extra_cost.toPrecision(2)))} ${cost ?? "in cost"} more`
+          : "about as good";
+      const small = [`${duration(other.travel_time, time)} away`, other.extra_cost !== null && extra]
+        .filter(Boolean)
+        .join(" · ");
       return [other.stop, `${other.known_fault ? "Repair" : "Inspect"} ${other.stop}`, small];
     });
     sheet.open(room, {
@@ -72,12 +102,18 @@ const forms = {
       fields: {
         other: fields.choice("Runners-up", [...others, ["", "Another place"]], ""),
         to: fields.place(room, "Send to", ""),
-        patrol_to: fields.place(room, FIELD_NAMES.patrol_to, "", "Only for a patrol: it inspects the line from the first place to this one."),
+        patrol_to: fields.place(
+          room,
+          FIELD_NAMES.patrol_to,
+          "",
+          "Only for a patrol: it inspects the line from the first place to this one.",
+        ),
         time: fields.time(room),
       },
       subject: ({ other, to }) => other || to,
       shown: ({ other }) => ({ other: others.length > 0, to: !other, patrol_to: !other, time: !room.screen.demo }),
-      request: ({ other, ...body }) => (other || body.to ? ["send", { crew: crew.name, ...body, to: other || body.to }] : "Say where to."),
+      request: ({ other, ...body }) =>
+        other || body.to ? ["send", { crew: crew.name, ...body, to: other || body.to }] : "Say where to.",
     });
   },
 
@@ -86,7 +122,10 @@ const forms = {
       title: `Recall ${crewName(crew.name)}`,
       about: crew.summary,
       confirm: "Recall",
-      fields: { at: fields.place(room, "Where it is now", "", "Leave empty if you do not know."), time: fields.time(room) },
+      fields: {
+        at: fields.place(room, "Where it is now", "", "Leave empty if you do not know."),
+        time: fields.time(room),
+      },
       request: (body) => ["recall", { crew: crew.name, ...body }],
     });
   },
@@ -132,7 +171,8 @@ const forms = {
         came_back: list("came_back", "The first place of an area that has service again."),
         time: fields.time(room),
       },
-      request: ({ time, ...lists }) => (Object.values(lists).some(Boolean) ? ["record", { ...lists, time }] : "Name at least one place or meter."),
+      request: ({ time, ...lists }) =>
+        Object.values(lists).some(Boolean) ? ["record", { ...lists, time }] : "Name at least one place or meter.",
     });
   },
 
@@ -145,7 +185,12 @@ const forms = {
         node: fields.place(room, FIELD_NAMES.node, node),
         fed_from: fields.place(room, FIELD_NAMES.fed_from, ""),
         outside: fields.check("It is fed from outside this network", false),
-        still_dark: fields.places(room, FIELD_NAMES.still_dark, [], "The first dark place of each part that stayed out."),
+        still_dark: fields.places(
+          room,
+          FIELD_NAMES.still_dark,
+          [],
+          "The first dark place of each part that stayed out.",
+        ),
         time: fields.time(room),
       },
       shown: ({ outside }) => ({ fed_from: !outside }),
@@ -160,33 +205,64 @@ const forms = {
   correct(room, entry) {
     const fieldFor = (name, value) => {
       const label = FIELD_NAMES[name] ?? name;
-      if (name === "crew" && entry.kind !== "join") return fields.select("Crew", room.crews.map((crew) => [crew.name, crewName(crew.name)]), value);
-      if (name === "fault") return fields.choice("What was found", [[true, "A fault, now repaired"], [false, "No fault"]], value);
+      if (name === "crew" && entry.kind !== "join")
+        return fields.select(
+          "Crew",
+          room.crews.map((crew) => [crew.name, crewName(crew.name)]),
+          value,
+        );
+      if (name === "fault")
+        return fields.choice(
+          "What was found",
+          [
+            [true, "A fault, now repaired"],
+            [false, "No fault"],
+          ],
+          value,
+        );
       if (Array.isArray(value)) return fields.places(room, label, value);
       return DURATIONS.includes(name) || name === "crew" ? fields.text(label, value) : fields.place(room, label, value);
     };
     const stopless = entry.kind === "report" && entry.fields.at === null;
-    const offered = Object.entries(entry.fields).filter(([name]) => !(stopless && ["at", "fault", "crew", "patrol_from"].includes(name)));
+    const offered = Object.entries(entry.fields).filter(
+      ([name]) => !(stopless && ["at", "fault", "crew", "patrol_from"].includes(name)),
+    );
     const own = Object.fromEntries(offered.map(([name, value]) => [name, fieldFor(name, value)]));
     const before = Object.fromEntries(Object.entries(own).map(([name, field]) => [name, JSON.stringify(field.value)]));
-    const unused = Object.keys(own).filter((name) => own[name].value === undefined && !(name === "still_dark" && entry.fields.fault));
+    const unused = Object.keys(own).filter(
+      (name) => own[name].value === undefined && !(name === "still_dark" && entry.fields.fault),
+    );
     const used = Object.fromEntries(Object.entries(own).filter(([name]) => !unused.includes(name)));
     const time = fields.text("Time", "", entry.time_text, "Leave empty to keep it.");
     sheet.open(room, {
       title: `Correct entry ${entry.number}`,
       about: `${entry.time_text}: ${entry.text}`,
       confirm: "Confirm",
-      fields: { strike: fields.check("Strike it: this never happened", false), time, ...used, more: fields.check("Show the fields that were left empty", false), ...own },
+      fields: {
+        strike: fields.check("Strike it: this never happened", false),
+        time,
+        ...used,
+        more: fields.check("Show the fields that were left empty", false),
+        ...own,
+      },
       first: time,
       shown({ strike, more }) {
         const applies = (name) => !strike && (more || name in used);
-        return { time: !strike, more: !strike && unused.length > 0, ...Object.fromEntries(Object.keys(own).map((name) => [name, applies(name)])) };
+        return {
+          time: !strike,
+          more: !strike && unused.length > 0,
+          ...Object.fromEntries(Object.keys(own).map((name) => [name, applies(name)])),
+        };
       },
       request({ strike, time, more, ...values }) {
         if (strike) return ["correct", { number: entry.number, strike }];
         const changed = Object.keys(own).filter((name) => JSON.stringify(values[name]) !== before[name]);
-        const changes = Object.fromEntries(changed.map((name) => [name, values[name] ?? (Array.isArray(entry.fields[name]) ? [] : null)]));
-        return changed.length || time ? ["correct", { number: entry.number, time, changes }] : "Change what was wrong. The original stays in the log.";
+        const changes = Object.fromEntries(
+          changed.map((name) => [name, values[name] ?? (Array.isArray(entry.fields[name]) ? [] : null)]),
+        );
+        return changed.length || time
+          ? ["correct", { number: entry.number, time, changes }]
+          : "Change what was wrong. The original stays in the log.";
       },
     });
   },

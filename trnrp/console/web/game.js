@@ -10,7 +10,12 @@ const game = {
     if (demo.score) this.automatic = false;
     const waiting = room.crews.some((crew) => !["free", "off shift"].includes(crew.task));
     const facts = demo.score ? { ...demo, cost: situation.cost_so_far } : { waiting, automatic: this.automatic };
-    showRows(byId("game"), [facts], () => "game", () => (demo.score ? this.score(room, facts) : this.controls(room, facts)));
+    showRows(
+      byId("game"),
+      [facts],
+      () => "game",
+      () => (demo.score ? this.score(room, facts) : this.controls(room, facts)),
+    );
     if (this.automatic && room.ordersAreNew) this.playOn(room);
   },
 
@@ -50,10 +55,23 @@ const game = {
   },
 
   score(room, { cost, score: { rivals, faults } }) {
-    const again = (same_storm) => () => api.request("demo/restart", { body: { same_storm } }).then(() => room.refresh());
-    const actions = box("div", "actions", button("Next storm", again(false), "primary main"), button("The same storm again", again(true)));
+    const again = (same_storm) => () =>
+      api.request("demo/restart", { body: { same_storm } }).then(() => room.refresh());
+    const actions = box(
+      "div",
+      "actions",
+      button("Next storm", again(false), "primary main"),
+      button("The same storm again", again(true)),
+    );
     const heading = element("h2", `Everyone is back, after ${counted(faults, "faults")}`);
-    if (!rivals || rivals.problem) return box("div", "score", heading, element("p", rivals?.problem ?? "Playing the same storm under the planner…"), actions);
+    if (!rivals || rivals.problem)
+      return box(
+        "div",
+        "score",
+        heading,
+        element("p", rivals?.problem ?? "Playing the same storm under the planner…"),
+        actions,
+      );
     const rows = [
       ["You", cost],
       ["The planner", rivals.planner],
@@ -67,10 +85,20 @@ const game = {
     });
     const against = (rival) => {
       const percent = 100 * (cost / rival - 1);
-      return Math.abs(percent) < 0.05 ? "level with" : `${Math.abs(percent).toFixed(1)}% ${percent > 0 ? "above" : "below"}`;
+      return Math.abs(percent) < 0.05
+        ? "level with"
+        : `${Math.abs(percent).toFixed(1)}% ${percent > 0 ? "above" : "below"}`;
     };
     const verdict = `Your customer-minutes are ${against(rivals.planner)} the planner's, and ${against(rivals.hindsight)} hindsight's.`;
     const note = "Hindsight is told every fault at the start. Known faults only is a rule that never patrols.";
-    return box("div", "score", heading, element("p", verdict), box("ol", "", ...bars), element("p", note, "hint"), actions);
+    return box(
+      "div",
+      "score",
+      heading,
+      element("p", verdict),
+      box("ol", "", ...bars),
+      element("p", note, "hint"),
+      actions,
+    );
   },
 };

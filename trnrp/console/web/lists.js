@@ -13,7 +13,9 @@ function showFigures({ map, network, screen: { situation, forecast } }) {
     restored: `${share}%`,
     faults: number(situation.faults.length),
     "last-back": situation.areas.length ? (last?.p90_text ?? "–") : "All back",
-    "cost-label": network.units.cost ? `${network.units.cost[0].toUpperCase()}${network.units.cost.slice(1)}` : "Cost so far",
+    "cost-label": network.units.cost
+      ? `${network.units.cost[0].toUpperCase()}${network.units.cost.slice(1)}`
+      : "Cost so far",
     cost: number(situation.cost_so_far),
     clock: situation.as_of ? situation.as_of_text : duration(situation.time, network.units.time),
     zone: situation.as_of ? situation.zone : "since the start",
@@ -31,41 +33,83 @@ function showAreas(room) {
     const { median_text: likely, p90_text: sure } = times.get(area.top) ?? {};
     return { ...area, likely, sure, colours: area.crews.map((name) => room.crew(name)?.colour) };
   });
-  showRows(byId("areas"), areas, (area) => area.top, (area) => {
-    const crews = area.crews.map((name, at) => {
-      const tag = element("span", shortened(name, 10), "tag");
-      tag.style.background = area.colours[at];
-      tag.title = `${crewName(name)} is at work here`;
-      return tag;
-    });
-    const top = box("th", "", button(area.top, () => room.showArea(area.top), "name main"), " ", box("span", "tags", ...crews));
-    const cells = [element("td", number(area.customers)), element("td", area.likely ?? "–", "time"), element("td", area.sure ?? "–", "time sure")];
-    return box("tr", "", Object.assign(top, { scope: "row" }), ...cells);
-  });
+  showRows(
+    byId("areas"),
+    areas,
+    (area) => area.top,
+    (area) => {
+      const crews = area.crews.map((name, at) => {
+        const tag = element("span", shortened(name, 10), "tag");
+        tag.style.background = area.colours[at];
+        tag.title = `${crewName(name)} is at work here`;
+        return tag;
+      });
+      const top = box(
+        "th",
+        "",
+        button(area.top, () => room.showArea(area.top), "name main"),
+        " ",
+        box("span", "tags", ...crews),
+      );
+      const cells = [
+        element("td", number(area.customers)),
+        element("td", area.likely ?? "–", "time"),
+        element("td", area.sure ?? "–", "time sure"),
+      ];
+      return box("tr", "", Object.assign(top, { scope: "row" }), ...cells);
+    },
+  );
   Object.assign(byId("area-table"), { hidden: !areas.length, className: old ? "old" : "" });
   byId("area-weight").textContent = room.network.weight;
   byId("area-count").textContent = number(situation.areas.length);
-  const basis = forecast?.scenarios && `${forecast.as_of_text ? `As of ${forecast.as_of_text}, from` : "From"} ${counted(forecast.scenarios, "simulated storms")}.`;
-  const more = situation.areas.length > areas.length ? ` The export has all ${number(situation.areas.length)} areas.` : "";
-  const words = problem ? "There are no restoration times." : old ? "Working out new restoration times…" : [basis, ...forecast.notes].filter(Boolean).join(" ");
+  const basis =
+    forecast?.scenarios &&
+    `${forecast.as_of_text ? `As of ${forecast.as_of_text}, from` : "From"} ${counted(forecast.scenarios, "simulated storms")}.`;
+  const more =
+    situation.areas.length > areas.length ? ` The export has all ${number(situation.areas.length)} areas.` : "";
+  const words = problem
+    ? "There are no restoration times."
+    : old
+      ? "Working out new restoration times…"
+      : [basis, ...forecast.notes].filter(Boolean).join(" ");
   byId("as-of").textContent = areas.length ? words + more : "Everyone has service.";
 }
 
 function showLog(room) {
-  const { log, entries, demo } = room.screen;
-  showRows(byId("log"), log.toReversed(), (entry) => entry.number, (entry) => {
-    const standing = entry.status === "standing";
-    const tags = [entry.late && "late", entry.corrects !== null && `corrects ${entry.corrects}`, !standing && entry.status];
-    const text = box("p", "", element("span", entry.text, "text"), ...tags.filter(Boolean).map((tag) => element("span", tag, "chip")));
-    const when = box("div", "when", element("time", entry.time_text ?? "–"), element("small", `no. ${entry.number}`));
-    const correct = standing && !demo && entry.kind !== "strike" && button("Correct", () => forms.correct(room, entry), "quiet main");
-    if (correct) correct.ariaLabel = `Correct entry ${entry.number}`;
-    return Object.assign(box("li", standing ? "" : "void", when, text, correct), { tabIndex: -1 });
-  });
-  byId("log-count").textContent = number(entries);
-  byId("earlier").hidden = log.length >= entries;
+  const { log, earlier, demo } = room.screen;
+  showRows(
+    byId("log"),
+    log.toReversed(),
+    (entry) => entry.number,
+    (entry) => {
+      const standing = entry.status === "standing";
+      const tags = [
+        entry.late && "late",
+        entry.corrects !== null && `corrects ${entry.corrects}`,
+        !standing && entry.status,
+      ];
+      const text = box(
+        "p",
+        "",
+        element("span", entry.text, "text"),
+        ...tags.filter(Boolean).map((tag) => element("span", tag, "chip")),
+      );
+      const when = box("div", "when", element("time", entry.time_text ?? "–"), element("small", `no. ${entry.number}`));
+      const correct =
+        standing &&
+        !demo &&
+        entry.kind !== "strike" &&
+        button("Correct", () => forms.correct(room, entry), "quiet main");
+      if (correct) correct.ariaLabel = `Correct entry ${entry.number}`;
+      return Object.assign(box("li", standing ? "" : "void", when, text, correct), { tabIndex: -1 });
+    },
+  );
+  byId("earlier").hidden = !earlier;
   const last = log.findLast((entry) => entry.status === "standing");
-  Object.assign(byId("undo"), { disabled: demo ? !demo.can_undo : !last && log.length >= entries, title: last ? `Undo: ${last.text}` : "" });
+  Object.assign(byId("undo"), {
+    disabled: demo ? !demo.can_undo : !last && !earlier,
+    title: last ? `Undo: ${last.text}` : "",
+  });
 }
 
 function showPlace(room) {
@@ -86,19 +130,35 @@ function showPlace(room) {
     top: screen.situation.areas.some((area) => area.top === id),
     free: free.map((crew) => crew.name),
   };
-  showRows(card, [facts], () => "place", () => {
-    const close = Object.assign(button("×", () => room.choose(-1), "quiet"), { ariaLabel: "Close" });
-    const reports = [
-      facts.dark ? button("Came back", () => forms.outage(room, { [facts.top ? "came_back" : "meters_back"]: [id] })) : button("Went dark", () => forms.outage(room, { new_outage: [id] })),
-      button("Switching", () => forms.switching(room, id)),
-    ];
-    const sends = facts.free.map((crew) => button(`Send ${crewName(crew)}`, () => room.enter("send", { crew, to: id }).then(() => room.choose(-1))));
-    return box(
-      "div",
-      "",
-      box("div", "head", element("h2", id), close),
-      element("p", `${facts.state}. It feeds ${counted(facts.feeds, network.units.weight)}${facts.from ? `, from ${facts.from}` : ""}.`, "hint"),
-      box("div", "actions", ...sends, ...(screen.demo ? [] : reports)),
-    );
-  });
+  showRows(
+    card,
+    [facts],
+    () => "place",
+    () => {
+      const close = Object.assign(
+        button("×", () => room.choose(-1), "quiet"),
+        { ariaLabel: "Close" },
+      );
+      const reports = [
+        facts.dark
+          ? button("Came back", () => forms.outage(room, { [facts.top ? "came_back" : "meters_back"]: [id] }))
+          : button("Went dark", () => forms.outage(room, { new_outage: [id] })),
+        button("Switching", () => forms.switching(room, id)),
+      ];
+      const sends = facts.free.map((crew) =>
+        button(`Send ${crewName(crew)}`, () => room.enter("send", { crew, to: id }).then(() => room.choose(-1))),
+      );
+      return box(
+        "div",
+        "",
+        box("div", "head", element("h2", id), close),
+        element(
+          "p",
+          `${facts.state}. It feeds ${counted(facts.feeds, network.units.weight)}${facts.from ? `, from ${facts.from}` : ""}.`,
+          "hint",
+        ),
+        box("div", "actions", ...sends, ...(screen.demo ? [] : reports)),
+      );
+    },
+  );
 }

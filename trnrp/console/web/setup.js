@@ -23,16 +23,26 @@ function showSetup(room, { journal, networks }) {
   form.addEventListener("change", arrange);
   arrange();
 
-  const lines = (area) => area.value.split("\n").map((line) => line.trim()).filter(Boolean);
+  const lines = (area) =>
+    area.value
+      .split("\n")
+      .map((line) => line.trim())
+      .filter(Boolean);
   const figure = (input) => (isTable() && input.value ? Number(input.value) : null);
   const fileOr = (input, otherwise) => (input.files.length ? upload(input.files[0]) : otherwise);
   const request = async () => {
-    const crews = lines(control.crews).flatMap((line) => line.split(",")).map((name) => name.trim()).filter(Boolean);
+    const crews = lines(control.crews)
+      .flatMap((line) => line.split(","))
+      .map((name) => name.trim())
+      .filter(Boolean);
     return {
       network: ownFile() ? await upload(control.networkFile.files[0]) : networks[control.network.selectedIndex],
       outages: await fileOr(control.outageFile, lines(control.outages)),
       meters: control.meters.checked,
-      crews: await fileOr(control.crewFile, crews.length === 1 && /^\d+$/.test(crews[0]) ? Number(crews[0]) : crews.map((name) => ({ name }))),
+      crews: await fileOr(
+        control.crewFile,
+        crews.length === 1 && /^\d+$/.test(crews[0]) ? Number(crews[0]) : crews.map((name) => ({ name })),
+      ),
       time: control.clock.checked ? control.time.value.trim() || "now" : null,
       zone: control.clock.checked ? Intl.DateTimeFormat().resolvedOptions().timeZone : null,
       fault_probability: figure(control.probability),

@@ -14,15 +14,39 @@ const sheet = {
 
   open(room, form) {
     const opener = this.isOpen ? this.opener : document.activeElement;
-    Object.assign(this, { room, form, opener, row: opener.closest("li")?.rowKey, revision: room.revision, previewed: null });
+    Object.assign(this, {
+      room,
+      form,
+      opener,
+      row: opener.closest("li")?.rowKey,
+      revision: room.revision,
+      previewed: null,
+    });
     this.outcome = Object.assign(element("div", undefined, "outcome"), { role: "status" });
     this.confirm = element("button", form.confirm, "primary");
     const heading = Object.assign(element("h2", form.title), { id: "sheet-heading" });
-    const body = box("div", "scroll", form.about && element("p", form.about, "about"), ...Object.values(form.fields).map((field) => field.root));
-    const foot = box("footer", "", this.outcome, box("div", "actions", button("Cancel", () => this.close()), this.confirm));
+    const body = box(
+      "div",
+      "scroll",
+      form.about && element("p", form.about, "about"),
+      ...Object.values(form.fields).map((field) => field.root),
+    );
+    const foot = box(
+      "footer",
+      "",
+      this.outcome,
+      box(
+        "div",
+        "actions",
+        button("Cancel", () => this.close()),
+        this.confirm,
+      ),
+    );
     const whole = box("form", "", box("header", "", heading), body, foot);
     whole.addEventListener("input", (event) => event.target.type !== "file" && this.changed());
-    whole.addEventListener("focusin", (event) => this.aim(Object.values(form.fields).find((field) => field.take && field.input === event.target)));
+    whole.addEventListener("focusin", (event) =>
+      this.aim(Object.values(form.fields).find((field) => field.take && field.input === event.target)),
+    );
     whole.addEventListener("submit", (event) => {
       event.preventDefault();
       this.submit();
@@ -65,12 +89,18 @@ const sheet = {
   take(id) {
     if (!this.target || this.target.root.hidden) return;
     this.target.take(id);
-    if (!this.target.set) this.aim(Object.values(this.form.fields).find((field) => field.take && !field.set && !field.value && !field.root.hidden));
+    if (!this.target.set)
+      this.aim(
+        Object.values(this.form.fields).find((field) => field.take && !field.set && !field.value && !field.root.hidden),
+      );
     this.changed(0);
   },
 
   values() {
-    const read = (apply) => Object.fromEntries(Object.entries(this.form.fields).map(([name, field]) => [name, apply(name) ? field.value : undefined]));
+    const read = (apply) =>
+      Object.fromEntries(
+        Object.entries(this.form.fields).map(([name, field]) => [name, apply(name) ? field.value : undefined]),
+      );
     const shown = this.form.shown?.(read(() => true)) ?? {};
     for (const [name, field] of Object.entries(this.form.fields)) field.root.hidden = shown[name] === false;
     return read((name) => shown[name] !== false);

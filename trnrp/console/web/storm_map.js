@@ -17,15 +17,20 @@ class StormMap extends NetworkMap {
       this.pan(...step);
     });
     const { served, hidden, fault, repaired, sound, depot } = this.glyphs;
-    const line = (colour, lineWidth, dashes = []) => (pen) => {
-      Object.assign(pen, { strokeStyle: colour, lineWidth }).setLineDash(dashes);
-      pen.stroke(new Path2D("M1 10H19"));
-    };
+    const line =
+      (colour, lineWidth, dashes = []) =>
+      (pen) => {
+        Object.assign(pen, { strokeStyle: colour, lineWidth }).setLineDash(dashes);
+        pen.stroke(new Path2D("M1 10H19"));
+      };
     hidden.label = "Dark, not inspected";
     const key = [
       { label: served.label, draw: line(colours.served, 3) },
       { label: "Dark", draw: line(colours.dark, 3) },
-      fault, repaired, { ...sound, label: "No fault" }, depot,
+      fault,
+      repaired,
+      { ...sound, label: "No fault" },
+      depot,
       { label: "Advised", draw: line(network.crew_colours[0], 2, [4, 3]) },
     ];
     byId("key").replaceChildren();
@@ -38,10 +43,12 @@ class StormMap extends NetworkMap {
   }
 
   resized() {
-    this.covered = [...document.querySelectorAll(".find, .zoom, .key")].filter((part) => part.offsetWidth).map((part) => {
-      const [across, down] = [part.offsetWidth / 2, part.offsetHeight / 2];
-      return [part.offsetLeft + across, part.offsetTop + down, across, down];
-    });
+    this.covered = [...document.querySelectorAll(".find, .zoom, .key")]
+      .filter((part) => part.offsetWidth)
+      .map((part) => {
+        const [across, down] = [part.offsetWidth / 2, part.offsetHeight / 2];
+        return [part.offsetLeft + across, part.offsetTop + down, across, down];
+      });
     if (this.following && this.scene) this.fitOutage();
     else this.draw();
   }
@@ -51,7 +58,10 @@ class StormMap extends NetworkMap {
     const { order, parent, customers, dark_at_start: atStart } = this.network;
     const [hit, wasDark] = [new Uint8Array(order.length), new Set(atStart)];
     for (const node of order) hit[node] = this.status[node] === "repaired" || hit[parent[node]] === 1;
-    return order.reduce((sum, node) => sum + (hit[node] || this.dark[node] || wasDark.has(node) ? customers[node] : 0), 0);
+    return order.reduce(
+      (sum, node) => sum + (hit[node] || this.dark[node] || wasDark.has(node) ? customers[node] : 0),
+      0,
+    );
   }
 
   /** However many events come in one frame, the map is drawn once. */
@@ -69,7 +79,9 @@ class StormMap extends NetworkMap {
   }
 
   tap(x, y) {
-    const badge = this.badges?.find(({ box: [a, b, across, down] }) => Math.abs(x - a) <= across && Math.abs(y - b) <= down);
+    const badge = this.badges?.find(
+      ({ box: [a, b, across, down] }) => Math.abs(x - a) <= across && Math.abs(y - b) <= down,
+    );
     const node = this.nodeAt(x, y);
     if (badge && !(node >= 0 && Math.hypot(this.x[node] - x, this.y[node] - y) < 4)) this.pickCrew(badge.crew.name);
     else this.pick(node);
@@ -80,17 +92,24 @@ class StormMap extends NetworkMap {
     this.rewire(situation.switched);
     const marks = new Uint8Array(this.built.length);
     const tops = situation.areas.map((area) => area.top);
-    for (const [ids, mark] of [[situation.sound, SOUND], [situation.repaired, REPAIRED], [situation.faults, FAULT], [tops, FAULT]]) {
+    for (const [ids, mark] of [
+      [situation.sound, SOUND],
+      [situation.repaired, REPAIRED],
+      [situation.faults, FAULT],
+      [tops, FAULT],
+    ]) {
       for (const id of ids) marks[this.place(id)] = mark;
     }
-    const notes = new Map(situation.areas.slice(0, MOST_NOTES).map((area) => [this.place(area.top), `${number(area.customers)} out`]));
+    const notes = new Map(
+      situation.areas.slice(0, MOST_NOTES).map((area) => [this.place(area.top), `${number(area.customers)} out`]),
+    );
     const shown = crews.filter((crew) => crew.task !== "off shift").map((crew) => this.crewOnMap(crew));
     const first = !this.scene;
     this.show({ marks, notes, crews: shown, chosen: this.scene?.chosen ?? -1, soundWhileDark: true });
     if (first || (this.following && tops.some((top) => !this.inSight(this.place(top))))) this.fitOutage();
   }
 
-  crewOnMap({ name, colour, at, stop, patrol, overdue, onSite, order }) {
+  crewOnMap({ name, colour, at, stop, patrol, overdue, on_site: onSite, order }) {
     const places = (ids) => ids.map((id) => this.place(id));
     const crew = { name: crewName(name), colour, alert: overdue, place: this.place(at), working: onSite };
     const { narrow } = this;
@@ -112,7 +131,8 @@ class StormMap extends NetworkMap {
   rewire(switched) {
     if (this.switched === (this.switched = JSON.stringify(switched))) return;
     const parent = [...this.built];
-    for (const [id, feeder] of Object.entries(switched)) parent[this.place(id)] = feeder === null ? -1 : this.place(feeder);
+    for (const [id, feeder] of Object.entries(switched))
+      parent[this.place(id)] = feeder === null ? -1 : this.place(feeder);
     const [below, pending, order] = [parent.map(() => []), [], []];
     parent.forEach((above, node) => (above < 0 ? pending : below[above]).push(node));
     while (pending.length) {

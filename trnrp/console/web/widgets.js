@@ -38,12 +38,18 @@ function showRows(list, items, keyOf, build) {
   const focused = [...list.children].find((row) => row.contains(document.activeElement));
   const rows = items.map((item) => {
     const [rowKey, content] = [keyOf(item), JSON.stringify(item)];
-    return old.get(rowKey)?.rowContent === content ? old.get(rowKey) : Object.assign(build(item), { rowKey, rowContent: content });
+    return old.get(rowKey)?.rowContent === content
+      ? old.get(rowKey)
+      : Object.assign(build(item), { rowKey, rowContent: content });
   });
   const kept = new Set(rows);
   for (const row of old.values()) if (!kept.has(row)) row.remove();
   rows.forEach((row, at) => list.children[at] !== row && list.insertBefore(row, list.children[at] ?? null));
-  if (focused && !focused.isConnected) focusRow(rows.find((row) => row.rowKey === focused.rowKey), { preventScroll: true });
+  if (focused && !focused.isConnected)
+    focusRow(
+      rows.find((row) => row.rowKey === focused.rowKey),
+      { preventScroll: true },
+    );
 }
 
 function focusRow(row, options) {
@@ -57,7 +63,9 @@ function openMenu(anchor, items) {
     closeMenu();
     action();
   };
-  menu.replaceChildren(...items.map(([text, action]) => Object.assign(button(text, choose(action)), { role: "menuitem" })));
+  menu.replaceChildren(
+    ...items.map(([text, action]) => Object.assign(button(text, choose(action)), { role: "menuitem" })),
+  );
   Object.assign(menu, { hidden: false, anchor });
   const { right, top, bottom } = anchor.getBoundingClientRect();
   menu.style.left = `${Math.max(4, right - menu.offsetWidth)}px`;

@@ -55,7 +55,8 @@ function drawChart(host, series, { height, xLabel, yLabel, steps = false, counts
     const [first, ...rest] = points(line, "y");
     const legs = rest.map(([across, up]) => (steps ? `H${across}V${up}` : `L${across},${up}`));
     shape(svg, "path", { d: `M${first}${legs.join("")}`, "stroke-linejoin": "round", ...stroke(line.style) });
-    for (const [cx, cy] of counts ? [first, ...rest] : []) shape(svg, "circle", { cx, cy, r: 3, fill: line.style.colour });
+    for (const [cx, cy] of counts ? [first, ...rest] : [])
+      shape(svg, "circle", { cx, cy, r: 3, fill: line.style.colour });
   }
 
   const dots = series.map((line) =>

@@ -20,7 +20,10 @@ class CrewLayer {
   drawPatrols() {
     const { pen, map } = this;
     for (const crew of this.crews) {
-      for (const [stops, opacity] of [[crew.stops, 0.38], [crew.advised, 0.2]]) {
+      for (const [stops, opacity] of [
+        [crew.stops, 0.38],
+        [crew.advised, 0.2],
+      ]) {
         if (!(stops?.length > 1)) continue;
         Object.assign(pen, { strokeStyle: crew.colour, lineWidth: 9, globalAlpha: opacity });
         pen.beginPath();
@@ -35,7 +38,10 @@ class CrewLayer {
   /** The nodes along the line from one to another, both included. */
   between(from, to) {
     const { parent } = this.map.network;
-    const [ups, seen] = [[[from], [to]], [new Set([from]), new Set([to])]];
+    const [ups, seen] = [
+      [[from], [to]],
+      [new Set([from]), new Set([to])],
+    ];
     for (let turn = 0; ups.some((up) => parent[up.at(-1)] >= 0); turn = 1 - turn) {
       const above = parent[ups[turn].at(-1)];
       if (above < 0) continue;
@@ -51,7 +57,10 @@ class CrewLayer {
   drawTrips() {
     const { pen, map } = this;
     for (const crew of this.crews) {
-      for (const [stops, dashes] of [[crew.stops, []], [crew.advised, [5, 6]]]) {
+      for (const [stops, dashes] of [
+        [crew.stops, []],
+        [crew.advised, [5, 6]],
+      ]) {
         if (!stops?.length) continue;
         Object.assign(pen, { strokeStyle: crew.colour, lineWidth: 2 });
         pen.setLineDash(dashes);
@@ -75,7 +84,9 @@ class CrewLayer {
   drawBadges(labels) {
     const { map } = this;
     const pixelOf = (crew) =>
-      crew.stops?.length ? map.along(crew.place, crew.stops[0], crew.share ?? 0) : [map.x[crew.place], map.y[crew.place]];
+      crew.stops?.length
+        ? map.along(crew.place, crew.stops[0], crew.share ?? 0)
+        : [map.x[crew.place], map.y[crew.place]];
     const inSight = ([x, y]) => x > 0 && y > 0 && x < map.size[0] && y < map.size[1];
     const shown = this.crews.map((crew) => ({ crew, at: pixelOf(crew) })).filter(({ at }) => inSight(at));
     for (const { crew, at } of shown) {
@@ -85,11 +96,18 @@ class CrewLayer {
     }
     if (shown.length > MOST_BADGES) return [];
     const badges = shown.map(({ crew, at }) => {
-      const style = { fill: crew.colour, ink: "#fff", edge: crew.alert ? map.network.colours.fault : "#fff", hollow: crew.working ? 11 : 4 };
+      const style = {
+        fill: crew.colour,
+        ink: "#fff",
+        edge: crew.alert ? map.network.colours.fault : "#fff",
+        hollow: crew.working ? 11 : 4,
+      };
       return { crew, box: labels.pill(shortened(crew.badge ?? crew.name, 14) + (crew.alert ? " !" : ""), at, style) };
     });
     for (const crew of this.crews.length > MOST_BADGES ? [] : this.crews) {
-      const [stop, words] = crew.advised?.length ? [crew.advised.at(-1), crew.advisedLabel] : [crew.stops?.at(-1), crew.label];
+      const [stop, words] = crew.advised?.length
+        ? [crew.advised.at(-1), crew.advisedLabel]
+        : [crew.stops?.at(-1), crew.label];
       if (!words || !(stop >= 0) || !map.inSight(stop)) continue;
       this.named.add(stop);
       const style = { fill: "#fff", ink: crew.colour, edge: crew.colour, hollow: 10 };

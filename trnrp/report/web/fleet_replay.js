@@ -37,7 +37,8 @@ class FleetReplay extends Replay {
     const time = Math.min(this.step, end);
     const reached = track.frames.findLastIndex((frame) => frame.time <= time);
     const [before, after] = [track.frames[reached], track.frames[reached + 1]];
-    const cost = before.cost + (after ? ((after.cost - before.cost) * (time - before.time)) / (after.time - before.time) : 0);
+    const cost =
+      before.cost + (after ? ((after.cost - before.cost) * (time - before.time)) / (after.time - before.time) : 0);
     markTimeline(this.step);
     const crews = track.crews.map((crew) => crewAt(crew, time));
     const scene = { crews: crews.filter((crew) => crew.ready <= time), trails: crews.map(({ trail }) => trail) };

@@ -1,6 +1,15 @@
 // Words on the map, each where it covers least. A box is its centre, half its width and half its height.
 
-const SIDES = [[1, 0], [-1, 0], [0, -1], [0, 1], [1, -0.6], [-1, -0.6], [1, 0.6], [-1, 0.6]];
+const SIDES = [
+  [1, 0],
+  [-1, 0],
+  [0, -1],
+  [0, 1],
+  [1, -0.6],
+  [-1, -0.6],
+  [1, 0.6],
+  [-1, 0.6],
+];
 
 function shortened(text, most) {
   return text.length > most ? `${text.slice(0, most - 1)}…` : text;
@@ -37,18 +46,27 @@ class Labels {
     pen.font = `${bold ? "600 12px" : "11px"} ${map.font}`;
     const half = pen.measureText(text).width / 2;
     const sides = this.sidesOf(node);
-    const ring = (gap) => sides.map(([across, down]) => [map.x[node] + across * (gap + half), map.y[node] + down * (gap + 5), half, 5]);
+    const ring = (gap) =>
+      sides.map(([across, down]) => [map.x[node] + across * (gap + half), map.y[node] + down * (gap + 5), half, 5]);
     const box = this.best((bold ? [clear + 4, clear + 10, clear + 20] : [clear]).flatMap(ring));
     if (this.room(box) < 1) return;
     this.taken.push(box);
-    Object.assign(pen, { strokeStyle: "#fbfcfd", lineWidth: 3.5, fillStyle: bold ? "#a34400" : map.network.colours.dark });
+    Object.assign(pen, {
+      strokeStyle: "#fbfcfd",
+      lineWidth: 3.5,
+      fillStyle: bold ? "#a34400" : map.network.colours.dark,
+    });
     pen.strokeText(text, box[0], box[1]);
     pen.fillText(text, box[0], box[1]);
   }
 
   /** The eight sides of a node, those that no line leaves by first. */
   sidesOf(node) {
-    const { x, y, network: { parent, order } } = this.map;
+    const {
+      x,
+      y,
+      network: { parent, order },
+    } = this.map;
     const linked = order.filter((other) => parent[other] === node || parent[node] === other);
     const bearings = linked.map((other) => Math.atan2(y[other] - y[node], x[other] - x[node]));
     const crossed = ([across, down]) => bearings.some((to) => Math.cos(to - Math.atan2(down, across)) > 0.85);
@@ -60,8 +78,18 @@ class Labels {
     const { pen } = this;
     pen.font = `600 12px ${this.map.font}`;
     const half = Math.max(10, pen.measureText(text).width / 2 + 7);
-    const sides = [[0, -1], [1, -0.7], [-1, -0.7], [0, 1], [1, 0.7], [-1, 0.7], [1, 0], [-1, 0]];
-    const ring = (clear) => sides.map(([across, down]) => [x + across * (0.7 * clear + half), y + down * (clear + 10), half, 10]);
+    const sides = [
+      [0, -1],
+      [1, -0.7],
+      [-1, -0.7],
+      [0, 1],
+      [1, 0.7],
+      [-1, 0.7],
+      [1, 0],
+      [-1, 0],
+    ];
+    const ring = (clear) =>
+      sides.map(([across, down]) => [x + across * (0.7 * clear + half), y + down * (clear + 10), half, 10]);
     const boxes = [13, 26, 44, 66].flatMap(ring);
     const box = boxes.find((each) => this.room(each) >= 1) ?? this.best(boxes);
     this.taken.push(box);
@@ -79,7 +107,13 @@ class Labels {
   /** After all have been placed, so that no pointer crosses a pill. */
   paintPills() {
     const { pen } = this;
-    for (const { text, box: [x, y, half], fill, ink, edge } of this.pills) {
+    for (const {
+      text,
+      box: [x, y, half],
+      fill,
+      ink,
+      edge,
+    } of this.pills) {
       pen.beginPath();
       pen.roundRect(x - half, y - 10, 2 * half, 20, 10);
       Object.assign(pen, { fillStyle: fill, strokeStyle: edge, lineWidth: 1.5 });

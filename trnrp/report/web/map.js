@@ -70,7 +70,10 @@ class NetworkMap extends Viewport {
     pen.lineJoin = pen.lineCap = "round";
     this.tip.hidden = true;
     const seen = network.order.filter((node) => this.inSight(node));
-    const radius = Math.min(5.5, Math.min(45, Math.sqrt(this.size[0] * this.size[1]) / 12) / Math.sqrt(seen.length + 1));
+    const radius = Math.min(
+      5.5,
+      Math.min(45, Math.sqrt(this.size[0] * this.size[1]) / 12) / Math.sqrt(seen.length + 1),
+    );
     const crews = new CrewLayer(this, pen, scene.crews ?? []);
     const labels = new Labels(this, pen);
     const { shade } = network.colours;
@@ -88,7 +91,11 @@ class NetworkMap extends Viewport {
     for (const node of [...(few ? seen : faults), network.ids.length]) labels.keepClear(node, few ? radius : 6);
     this.badges = crews.drawBadges(labels);
     const noted = [...(scene.notes?.keys() ?? [])].filter((node) => this.inSight(node));
-    const named = new Set([...(scene.chosen >= 0 ? [scene.chosen] : []), ...noted, ...(few || scene.notes ? faults : [])]);
+    const named = new Set([
+      ...(scene.chosen >= 0 ? [scene.chosen] : []),
+      ...noted,
+      ...(few || scene.notes ? faults : []),
+    ]);
     for (const node of few ? seen : []) named.add(node);
     for (const node of named) {
       const [name, note] = [crews.named.has(node) ? "" : shortened(network.ids[node], 24), scene.notes?.get(node)];
@@ -100,7 +107,11 @@ class NetworkMap extends Viewport {
   /** Strokes the line into each node that passes the test. Long paths are slow to stroke, so they are cut up. */
   drawLines(pen, test, colour, width) {
     const { order, parent } = this.network;
-    const { x, y, size: [right, bottom] } = this;
+    const {
+      x,
+      y,
+      size: [right, bottom],
+    } = this;
     Object.assign(pen, { strokeStyle: colour, lineWidth: width });
     pen.beginPath();
     let [last, drawn, count] = [-1, -1, 0];
@@ -164,7 +175,8 @@ class NetworkMap extends Viewport {
   /** The pixel at this share of a leg. */
   along(from, to, share) {
     const bend = this.bend(from, to);
-    const blend = (ends, axis) => (1 - share) ** 2 * ends[from] + 2 * share * (1 - share) * bend[axis] + share ** 2 * ends[to];
+    const blend = (ends, axis) =>
+      (1 - share) ** 2 * ends[from] + 2 * share * (1 - share) * bend[axis] + share ** 2 * ends[to];
     return [blend(this.x, 0), blend(this.y, 1)];
   }
 

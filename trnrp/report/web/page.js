@@ -14,7 +14,8 @@ function addCrewCharts(host, { charts, caption }) {
   addSeriesKey(parts.legend, charts[0].series);
   const holders = charts.map(() => parts.charts.appendChild(element("div", "", "chart")));
   const options = { height: 280, xLabel: "Crews", counts: true };
-  const draw = () => charts.forEach(({ label, series }, at) => drawChart(holders[at], series, { ...options, yLabel: label }));
+  const draw = () =>
+    charts.forEach(({ label, series }, at) => drawChart(holders[at], series, { ...options, yLabel: label }));
   addEventListener("resize", draw);
   draw();
 }

@@ -118,7 +118,8 @@ class Replay {
     this.panels.forEach((panel, which) => {
       const { reached, frame, scene, over = reached < this.step } = moments[which];
       const marks = new Uint8Array(data.network.ids.length);
-      for (const past of panel.track.frames.slice(0, reached + 1)) for (const [node, mark] of past.marks) marks[node] = mark;
+      for (const past of panel.track.frames.slice(0, reached + 1))
+        for (const [node, mark] of past.marks) marks[node] = mark;
       panel.map.show({ marks, faults, ...scene });
       panel.event.textContent = over ? "Done: all have service." : frame.event;
       panel.canvas.setAttribute("aria-label", `Map under ${panel.track.name}. ${frame.event}`);

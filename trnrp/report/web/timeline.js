@@ -17,7 +17,8 @@ function drawTimeline(host, track, { end, ids, label, seek }) {
     shape(svg, "path", { d: `M${x(tick)} 4V${bottom + 3}`, stroke: "#e4e8ed" });
     shape(svg, "text", { x: x(tick), y: bottom + 16, "text-anchor": "middle" }, number(tick));
   }
-  const more = track.crews.length > crews.length ? `; the first ${MOST_ROWS} of ${number(track.crews.length)} crews` : "";
+  const more =
+    track.crews.length > crews.length ? `; the first ${MOST_ROWS} of ${number(track.crews.length)} crews` : "";
   shape(svg, "text", { x: (left + right) / 2, y: bottom + 33, "text-anchor": "middle" }, label + more);
 
   const spans = crews.map((crew) => spansOf(crew, track.frames.at(-1).time, ids));
@@ -33,7 +34,9 @@ function drawTimeline(host, track, { end, ids, label, seek }) {
     };
     for (const [task, style] of Object.entries(styles)) {
       const gap = ({ from, to }) => (task === "repairing" && x(to) - x(from) > 3 ? 0.8 : 0); // tells two repairs apart
-      const legs = spans[at].filter((span) => span.task === task).map((span) => `M${x(span.from)} ${middle}H${x(span.to) - gap(span)}`);
+      const legs = spans[at]
+        .filter((span) => span.task === task)
+        .map((span) => `M${x(span.from)} ${middle}H${x(span.to) - gap(span)}`);
       shape(svg, "path", { d: legs.join(""), class: task, ...style });
     }
   });
@@ -51,7 +54,8 @@ function drawTimeline(host, track, { end, ids, label, seek }) {
     const { across, down, time, at } = pointed(event);
     const span = spans[at]?.find(({ from, to }) => from <= time && time < to);
     tip.hidden = true;
-    if (span) showTip(tip, `${crews[at].name}\n${span.words}\n${number(span.from)} to ${number(span.to)}`, across, down);
+    if (span)
+      showTip(tip, `${crews[at].name}\n${span.words}\n${number(span.from)} to ${number(span.to)}`, across, down);
   });
   return (time) => present.setAttribute("d", `M${x(time)} 2V${bottom + 3}`);
 }
@@ -59,7 +63,8 @@ function drawTimeline(host, track, { end, ids, label, seek }) {
 function spansOf(crew, end, ids) {
   const spans = [];
   let free = crew.ready;
-  const add = (task, from, to, words) => Math.min(to, end) > from && spans.push({ task, from, to: Math.min(to, end), words });
+  const add = (task, from, to, words) =>
+    Math.min(to, end) > from && spans.push({ task, from, to: Math.min(to, end), words });
   for (const [stop, sent, arrived, finished] of crew.visits) {
     add("waiting", free, sent, "Waiting");
     add("driving", sent, arrived, `Driving to ${ids[stop]}`);
