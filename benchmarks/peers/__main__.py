@@ -9,18 +9,15 @@ import math
 import multiprocessing
 import statistics
 import time
-from dataclasses import replace
-
-import numpy as np
 
 from benchmarks.peers import offline_models
+from benchmarks.peers.instances import whole_numbered
 from benchmarks.peers.markov_model import build_discrete_dp, solve_discrete_dp
 from benchmarks.tables import print_table
 from trnrp.exact.solver import solve
 from trnrp.instances.generator import generate
 from trnrp.model.forest import fault_forest, remaining_forest
 from trnrp.model.state import State
-from trnrp.model.travel import TravelMatrix
 from trnrp.offline.solver import solve_offline
 
 PEER_SECONDS = 30
@@ -49,15 +46,6 @@ def against_quantecon(instance):
         f"{seconds:.5f}",
         f"{solving / seconds:,.0f}",
     ]
-
-
-def whole_numbered(instance):
-    """Times in whole hundredths, so that CP-SAT solves the very same problem."""
-    places = np.roll(np.arange(len(instance) + 1), 1)
-    nodes = [replace(node, repair_time=100 * node.repair_time) for node in instance.nodes]
-    return replace(
-        instance, nodes=nodes, travel=TravelMatrix(np.ceil(100 * instance.geometry.times(places, places)))
-    )
 
 
 def against_offline_peers(instance, pool):

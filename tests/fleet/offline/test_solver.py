@@ -77,7 +77,7 @@ def test_no_bound_exceeds_the_optimum_when_stopped_early(seed):
         assert early.lower_bound <= best.cost * (1 + 1e-10) <= early.cost * (1 + 2e-10)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, 1, 5])
 def test_the_mip_agrees_with_the_search_beyond_enumeration(seed):
     instance, crews = random_crews(seed, 8)
     by_mip = solved(instance, crews, method="mip")

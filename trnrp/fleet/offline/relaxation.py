@@ -28,6 +28,7 @@ _FIRST_SHARE = 0.12  # of a fault whose parent is still dark
 _LEAST_SCALE = 0.2  # of the cost for each fault
 _STAGES, _LEAST_IN_STAGE = 12, 15
 _AVERAGED = 0.15  # the last share of the stages
+_MOST_OF_TIME = 0.55  # of what is left on the clock, since prices give no bound until they are settled
 _FIRST_REMEMBERED, _MOST_REMEMBERED = 2, 6
 _FREQUENT_CYCLE = 0.027  # of the steps
 _MOST_VALUES = 30_000_000
@@ -117,8 +118,10 @@ class Relaxation:
         stages = max(stages, math.ceil(count * self.step_work / _WORK_BETWEEN_CHECKS))
         each, growing = max(1, round(count / stages)), math.ceil(stages / _STAGES)
         prices.cycles[:] = 0.0
+        stop_at = budget.deadline.elapsed + _MOST_OF_TIME * budget.deadline.remaining
         for stage in range(stages):
-            if budget.out_of_time():
+            if budget.deadline.elapsed >= stop_at:
+                budget.timed_out = True
                 return
             if stage <= stages * (1 - _AVERAGED):
                 prices.rate_sum[:], prices.reward_sum[:], self._summed = 0.0, 0.0, 0
