@@ -55,11 +55,13 @@ def scout_until(dispatch: Dispatch, scenario: Scenario, enough: Callable[[], boo
 
 def cover_crews(folder: Path, quick: bool) -> None:
     print(
-        f"\nSeveral crews under the planner: the 90% times of one `status --time-limit {STATUS_SECONDS}`, taken"
+        f"\nSeveral crews under the planner: the 90% times of one `status --time-limit {STATUS_SECONDS}`, "
+        "taken"
     )
     print("in mid-storm with crews out, against up to 500 other storms that the planner plays from there.\n")
     print(
-        "| Network | p | Crews | Areas | Forecast from | True storms | Held | Target |\n|---|---|---|---|---|---|---|---|"
+        "| Network | p | Crews | Areas | Forecast from | True storms | Held | Target "
+        "|\n|---|---|---|---|---|---|---|---|"
     )
     for name, probability, crews in COVERED[:1] if quick else COVERED:
         if (instance := network(name, probability)) is None:
@@ -140,7 +142,8 @@ def time_long_journal(folder: Path, quick: bool) -> None:
         seconds.setdefault("`record` as a new process: orders", []).append(time.perf_counter() - began)
     situation = dispatch.snapshot().situation()
     print(
-        f"\nIEEE 8500, all dark at the start, p 0.05, 10 crews, {dispatch.revision:,} entries, {len(situation.areas)} dark areas."
+        f"\nIEEE 8500, all dark at the start, p 0.05, 10 crews, {dispatch.revision:,} entries, "
+        f"{len(situation.areas)} dark areas."
     )
     print("The targets are 0.2 s to confirm a report and 2 s for new orders.\n")
     print("| Step | Median seconds | Longest |\n|---|---|---|")

@@ -2,6 +2,7 @@ import shlex
 
 import pytest
 
+from tests.importers.gis.layers import feature, geojson
 from tests.instances.samples import NODES, write
 from trnrp.importers.load import load_instance
 
@@ -78,3 +79,46 @@ def test_names_stay_text_in_the_terminal(cli, tmp_path):
     out = cli("import", "nodes.csv", "--out", "a.json").out
     assert "\x1b" not in out
     assert "[bold]sub" in out
+
+
+def street(*ends):
+    return feature("LineString", [[-73.2 + x / 1000, 44.5 + y / 1000] for x, y in ends])
+
+
+def test_a_western_source_is_a_position_and_gaps_are_listed(cli, tmp_path):
+    geojson(tmp_path, [street((0, 0), (0, 1)), street((0, 1.1), (1, 2))], crs=None)
+    words = (
+        "import",
+        "net.geojson",
+        "--source",
+        "-73.2,44.5",
+        *VALUES,
+        "--inspection-time",
+        3,
+        "--out",
+        "a.json",
+    )
+    assert '11.1 m at -73.2,44.50105, from "net-1.end" to "net-2.start", cuts off 2 nodes' in cli(*words).out
+    found = cli(*words, "--json").json
+    assert (found["pieces"], found["gaps"][0]["width"]) == (1, pytest.approx(11.12, abs=0.01))
+    assert load_instance("a.json").inspection_time == 3
+
+
+def test_the_picture_shows_the_loop_that_stops_an_import(cli, tmp_path):
+    pytest.importorskip("matplotlib")
+    geojson(tmp_path, [street((0, 0), (0, 1)), street((0, 1), (1, 1)), street((1, 1), (0, 0))], crs=None)
+    result = cli("import", "net.geojson", "--source", "net-3.end", "--out", "a.json", "--plot", "a.svg")
+    assert (result.status, (tmp_path / "a.json").exists()) == (2, False)
+    assert "A: loop" in (tmp_path / "a.svg").read_text()
+
+
+def test_two_columns_for_one_field_are_refused(cli, tmp_path):
+    write(tmp_path, "nodes.csv", NODES)
+    result = cli("import", "nodes.csv", "--column", "kw=x", "--column", "kw=y", "--out", "a.json")
+    assert (result.status, 'both "x" and "y"' in result.err) == (2, True)
+
+
+def test_a_layer_is_not_written_over(cli, tmp_path):
+    geojson(tmp_path, [street((0, 0), (0, 1))], "lines.json", None)
+    assert cli("import", ".", "--source", "-73.2,44.5", *VALUES, "--out", "lines.json").status == 2
+    assert "FeatureCollection" in (tmp_path / "lines.json").read_text()
