@@ -5,7 +5,7 @@ import pytest
 from tests.importers.test_tables import workbook
 from tests.instances.samples import DEFAULTS, NODES, imported, parents, told, write
 from trnrp.importers.load import load_instance
-from trnrp.instances.file import to_document
+from trnrp.instances.file import save_instance, to_document
 from trnrp.runtime.errors import InputError
 
 SECTIONS = """\
@@ -198,3 +198,9 @@ def test_a_setting_that_does_nothing_is_reported(tmp_path, setting, flag):
 def test_a_setting_for_another_format_is_refused(tmp_path, setting, message):
     with pytest.raises(InputError, match=message):
         imported(tmp_path, NODES, **setting)
+
+
+@pytest.mark.parametrize("name", ["feeder.m", "feeder.xml", "feeder.mat", "feeder.p"])
+def test_an_instance_file_opens_whatever_it_is_named(tmp_path, name):
+    save_instance(imported(tmp_path, NODES).instance, tmp_path / name)
+    assert len(load_instance(tmp_path / name)) == 4

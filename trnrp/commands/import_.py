@@ -189,8 +189,9 @@ def _settings(args: argparse.Namespace) -> "ImportSettings":
     where: dict[str, list[str]] = {}
     for field, value in args.where:
         where.setdefault(field, []).append(value)
-    given = {field.name: getattr(args, field.name) for field in fields(ImportSettings)}
-    return ImportSettings(**given | {"columns": columns, "where": where})
+    given: dict[str, Any] = {field.name: getattr(args, field.name) for field in fields(ImportSettings)}
+    given.update(columns=columns, where=where)
+    return ImportSettings(**given)
 
 
 def _findings(imported: "Imported") -> dict[str, Any]:
@@ -222,6 +223,11 @@ def _gap_lines(imported: "Imported", survey: "Survey") -> list[str]:
         f'"{gap.supplied_node}" '
         f'to "{gap.node}", cuts off {counted(gap.nodes, "node")}'
         + (f" and {counted(round(gap.customers), 'customer')}" if gap.customers else "")
+        + (
+            "; they touch but do not connect: another feeder, or missing --switches"
+            if gap.width < 0.01
+            else ""
+        )
         for gap in imported.gaps[:_MOST_GAPS_SHOWN]
     ]
 
@@ -245,7 +251,7 @@ def _print(found: dict[str, Any], imported: "Imported", gaps: list[str], plot: s
     if imported.pieces:
         pieces = f"{counted(len(imported.unconnected), 'node')} in {counted(imported.pieces, 'piece')}"
         say(
-            f"  Lost:    {pieces} that no source "
+            f"  Omitted: {pieces} that no source "
             f"reaches{'; --plot FILE.png draws them' * bool(gaps and not plot)}"
         )
     say(

@@ -85,7 +85,9 @@ def read_values(table: Table, settings: ImportSettings, needs_kw: bool = True) -
         _priorities(table, settings),
         strict=True,
     )
-    return [Bus(None, *values, priority=priority) for *values, priority in columns]
+    return [
+        Bus(None, count, kw, chance, time, priority=priority) for count, kw, chance, time, priority in columns
+    ]
 
 
 def _priorities(table: Table, settings: ImportSettings) -> list[float | None]:
@@ -110,7 +112,7 @@ def read_closed(table: Table, settings: ImportSettings, may_mislead: bool = Fals
     if "switch_state" not in table:
         states: list[bool | None] = [None] * len(table.rows)
     elif settings.open_values:
-        wanted = set(map(plain_word, settings.open_values))
+        wanted = {*map(plain_word, map(str, settings.open_values)), "open", *NOT_BUILT}
         states = [plain_word(text) not in wanted for text in table.ids("switch_state", required=False)]
     else:
         states = _states(table, may_mislead)
@@ -121,8 +123,9 @@ def read_closed(table: Table, settings: ImportSettings, may_mislead: bool = Fals
 def _states(table: Table, may_mislead: bool) -> list[bool | None]:
     header = table.columns["switch_state"].header
     written = set(map(plain_word, set(table.texts("switch_state")))) - {""}
-    words = _IS_CLOSED
-    if written and written <= set(_ONE_IS_CLOSED) and written != {"no"}:
+    words = _IS_CLOSED | dict.fromkeys(("unknown", "not available") if may_mislead else (), True)
+    is_one_code = may_mislead and written == {"0"}
+    if written and written <= set(_ONE_IS_CLOSED) and written != {"no"} and not is_one_code:
         words = _ONE_IS_CLOSED
         assume(f'In "{header}", 1 or yes is closed, and 0 or no is open. --open-value names what means open.')
     elif written <= set(_PORTUGUESE) and (written != {"a"} or plain_word(header) == "p n ope"):

@@ -6,7 +6,7 @@ from pathlib import Path
 from trnrp.importers.network import Network
 from trnrp.importers.settings import ImportSettings
 from trnrp.instances.assumptions import assume
-from trnrp.instances.foreign import HEAD_BYTES, refuse_foreign
+from trnrp.instances.foreign import HEAD_BYTES, is_instance_file, refuse_foreign
 from trnrp.instances.tables.sheets import is_workbook
 from trnrp.runtime.errors import InputError
 from trnrp.runtime.files import PathLike
@@ -37,10 +37,6 @@ _ONLY_FOR = {
 def format_of(path: PathLike) -> str:
     """Raises InputError for a format that is known and not read."""
     suffix, head = Path(path).suffix.lower(), b""
-    if suffix in (".p", ".pkl", ".pickle"):
-        raise InputError(
-            f"{path}: a pickle can run programs, so it is not read. Save it with pandapower.to_json."
-        )
     try:
         if Path(path).is_dir():
             return GIS
@@ -49,6 +45,12 @@ def format_of(path: PathLike) -> str:
                 head = file.read(HEAD_BYTES)
     except OSError:
         pass  # the reader says why
+    if is_instance_file(head):
+        return PANDAPOWER  # as any other JSON, whose reader knows an instance
+    if suffix in (".p", ".pkl", ".pickle"):
+        raise InputError(
+            f"{path}: a pickle can run programs, so it is not read. Save it with pandapower.to_json."
+        )
     if suffix not in (".zip", ".xlsx", ".xlsm"):
         refuse_foreign(path, head)
     text = head.replace(b"\0", b"")  # UTF-16 too

@@ -106,7 +106,8 @@ def _tell(network: Network, radial: Radial) -> None:
     if radial.unconnected:
         buses = [network.buses[name] for name in radial.unconnected]
         customers, kw = sum(bus.customers or 0 for bus in buses), sum(bus.kw or 0 for bus in buses)
-        lost = f", with {customers:,.0f} customers and {kw:,.0f} kW" if customers or kw else ""
+        demand = f" and {kw:,.0f} kW" if kw else ""
+        lost = f", with {customers:,.0f} customers{demand}" if customers or kw else ""
         assume(
             f"Left out, as no source reaches them: {counted(len(buses), 'bus')}{lost}: "
             f"{some(radial.unconnected)}."

@@ -38,13 +38,13 @@ def settle_sections(network: Network, radial: Radial, settings: ImportSettings) 
     if idle:
         assume(f'These sections feed nothing, so their customers are put at their "to" end: {some(idle)}.')
     for name, parts in received.items():
-        bus, together = network.buses[name], Bus()
+        own, together = network.buses[name], Bus()
         for part in parts:
             together.absorb(part)
-        if bus.fault_probability is None:
-            bus.fault_probability = together.fault_probability
-        if bus.repair_time is None:
-            bus.repair_time = together.repair_time
+        if own.fault_probability is None:
+            own.fault_probability = together.fault_probability
+        if own.repair_time is None:
+            own.repair_time = together.repair_time
     if shared := [name for name, parts in received.items() if parts[1:]]:
         assume(
             "Where parallel sections feed a node, their customers add up, a fault in any is a fault, and the "

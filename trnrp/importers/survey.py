@@ -89,7 +89,7 @@ class Survey:
     @cached_property
     def segments(self) -> tuple[Floats, Ints]:
         """The straight parts of the branches, as (count, 2, 2) on the plane, and the branch of each."""
-        drawn = self.placed[self.ends].all(axis=1)
+        drawn = self.placed[self.ends[:, 0]] & self.placed[self.ends[:, 1]]
         bends = {number: bend for number, bend in self.network.bends.items() if drawn[number]}
         counts = 2 * drawn.astype(np.int64)
         counts[list(bends)] += np.array([len(bend) for bend in bends.values()], dtype=np.int64)
@@ -150,4 +150,5 @@ class Survey:
         at_switch = np.isin(np.arange(len(self.ids)), self.ends[~self.closed])
         is_behind_switch = self.switched_off[buses] | self.switched_off[others]
         is_gap = ~is_behind_switch | ((degree[buses] <= 1) & ~at_switch[buses] & ~at_switch[others])
-        return np.column_stack([contacts.distance, (self.points[buses] + touched) / 2, buses, others])[is_gap]
+        rows: Floats = np.column_stack([contacts.distance, (self.points[buses] + touched) / 2, buses, others])
+        return rows.compress(is_gap, axis=0)

@@ -29,7 +29,7 @@ def read_tables(path: PathLike, settings: ImportSettings) -> Network:
     sheets = _named(book, [settings.sheet], path) if settings.sheet is not None else book
     nodes = None if has_edges else find_table(sheets, NODES, ["id", "parent"], dialect, chosen)
     if nodes is not None:
-        edges, network = [], _with_parents(nodes, settings)
+        edges, network = list[Table](), _with_parents(nodes, settings)
     else:
         edges, nodes = _find_edges_and_nodes(path, book, sheets, settings)
         network = _buses(nodes, settings) if nodes else Network({})
@@ -59,7 +59,7 @@ def check_choices(tables: Sequence[Table], settings: ImportSettings) -> None:
     if settings.open_values:
         written = {text.casefold() for table in tables for text in table.ids("switch_state", required=False)}
         for value in settings.open_values:
-            if value.casefold() not in written:
+            if str(value).casefold() not in written:
                 raise InputError(
                     f'{tables[0].place}: no switch state is "{value}", which --open-value names. '
                     "--column switch_state=HEADER says which column holds the states."

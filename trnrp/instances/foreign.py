@@ -62,11 +62,18 @@ _FORMATS = [
 ]
 
 
+def is_instance_file(head: bytes) -> bool:
+    """One may have any name."""
+    return bool(re.match(rb'\W*\{\s*"format"\s*:\s*"trnrp-instance"', head))
+
+
 def refuse_foreign(path: PathLike, data: bytes) -> None:
     """Raise InputError if the name or the first bytes of a file show one of these formats."""
     head, suffix = data[:HEAD_BYTES], Path(path).suffix.lower()
     if head.startswith((b"\xff\xfe", b"\xfe\xff")):
         head = head.decode("utf-16", "ignore").encode()
+    if is_instance_file(head):
+        return
     for known in _FORMATS:
         if suffix in known.suffixes or (known.mark and re.search(known.mark, head)):
             raise InputError(f"{path}: is {known.name}, which trnrp does not read. {known.advice}")

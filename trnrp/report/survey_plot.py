@@ -53,7 +53,9 @@ def plot_survey(survey: Survey, radial: Radial, name: str, path: PathLike) -> No
         figure.legend(loc="outside lower center", ncols=6, handlelength=1.6)
         for number, (mark, what, point, width) in enumerate(spots):
             halo = [withStroke(linewidth=3, foreground="white")]
-            whole.annotate(mark, point, (7, 7), textcoords="offset points", weight="bold", path_effects=halo)
+            whole.annotate(
+                mark, tuple(point), (7, 7), textcoords="offset points", weight="bold", path_effects=halo
+            )
             half = max(2 * width, _CLOSE_UP_METRES if plane.in_metres else max(across, up) / 50)
             axes = figure.add_subplot(grid[1 + number // MOST_MARKED, number % MOST_MARKED])
             _draw(axes, survey, in_loop, np.array([point - half, point + half]))
@@ -66,8 +68,7 @@ def plot_survey(survey: Survey, radial: Radial, name: str, path: PathLike) -> No
 def _in_loops(survey: Survey, radial: Radial) -> np.ndarray:
     """For each branch, whether both its buses are on a loop."""
     buses = [survey.number[bus] for cut in radial.cut[:_MOST_LOOPS] for bus in loop_of(cut, radial.parent)]
-    in_loop: np.ndarray = np.isin(survey.ends, buses).all(axis=1)
-    return in_loop
+    return np.isin(survey.ends[:, 0], buses) & np.isin(survey.ends[:, 1], buses)
 
 
 def _draw(axes: Axes, survey: Survey, in_loop: np.ndarray, window: Floats | None = None) -> None:

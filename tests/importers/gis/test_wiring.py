@@ -225,3 +225,12 @@ def test_a_fault_rate_counts_the_bends_of_a_line(tmp_path):
         tmp_path, [line((0, 0), (300, 0), (300, 400))], fault_probability=None, fault_rate=1
     )
     assert result.instance.fault_probability.max() == pytest.approx(1 - math.exp(-0.7))
+
+
+def test_an_id_drawn_in_two_places_stands_where_most_elements_put_it(tmp_path):
+    ends = [("s", "a"), ("a", "b"), ("a", "c")]
+    drawn = [((0, 0), (0, 30)), ((400, 0), (400, 30)), ((400, 0), (430, 0))]
+    features = [line(*each, PAC_1=one, PAC_2=other) for (one, other), each in zip(ends, drawn, strict=True)]
+    result = from_features(tmp_path, features, sources=["s"])
+    assert places(result)[400, 30] == (400, 0)
+    assert told(result, "drawn up to 401 m apart")

@@ -15,6 +15,7 @@ from trnrp.runtime.arrays import Floats, Ints
 from trnrp.runtime.errors import InputError
 
 _MOST_PARTS_CHAINED = 200
+_ONE_SITE = 50.0  # metres
 
 
 class Element(NamedTuple):
@@ -100,7 +101,7 @@ class Builder:
             for switch, at in zip(switches, place[wiring.count :], strict=True)
             for name in switch.ends
         )
-        names = []
+        names: list[str] = []
         for (one, other), (start, end) in zip(ids, touched, strict=True):
             is_reversed = votes[one, end] + votes[other, start] > votes[one, start] + votes[other, end]
             names += (other, one) if is_reversed else (one, other)
@@ -113,10 +114,25 @@ class Builder:
         wiring.link(np.arange(wiring.count), np.array(same))
         self.label(np.arange(wiring.count), names)
         self._id_labels = len(self._labels)
+        self._place_ids(wiring, names, [votes[each] for each in zip(names, place, strict=False)])
         if unnamed := names.count(""):
             assume(
                 "Joined to whatever ends in the same place, for want of an id: "
                 f"{counted(unnamed, 'line end')}."
+            )
+
+    def _place_ids(self, wiring: Wiring, names: list[str], votes: list[int]) -> None:
+        """Real layers use an id in two places now and then. The ids still say what is connected."""
+        best = {names[end]: end for end in np.argsort(votes, kind="stable").tolist()}
+        chosen = np.array([best[name] if name else end for end, name in enumerate(names)])
+        wiring.placed_by = chosen
+        apart = np.linalg.norm(wiring.end_points - wiring.end_points[chosen], axis=1)
+        if len(far := np.flatnonzero(apart > _ONE_SITE)):
+            ids = list(dict.fromkeys(names[end] for end in far[np.argsort(-apart[far])]))
+            assume(
+                f"Joined by their ids, though drawn up to {wiring.plane.width(apart.max())} apart: the "
+                "lines at "
+                f"{counted(len(ids), 'node')}: {some(ids)}."
             )
 
     def _tell_geometry(self, wiring: Wiring) -> None:

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from importlib.util import find_spec
 from typing import Any, NamedTuple
 
@@ -33,7 +34,7 @@ _LIKE_WGS84 = (4326, 4979, 4269, 4258, 4674, 4283, 7844, 4617, 4167, 4490, 6318,
 _WEB_MERCATOR = (3857, 900913, 102100, 102113, 3785)
 _UTM = [(32601, 32660), (32701, 32760), (25828, 25838), (26901, 26923), (31971, 31985), (28348, 28358)]
 _MERCATOR_RADIUS = 6378137.0
-_MOST_DISTORTION = 0.005
+_MOST_DISTORTION = 0.011  # measured on the sphere, which is itself up to 0.6% from the ellipsoid
 _LONGEST_USUAL_SPAN = {"GeoJSON": 4.0, "other": 0.5}  # degrees
 
 
@@ -149,8 +150,7 @@ def _is_true_to_scale(system: System, vertices: Floats, place: str) -> bool:
         transform(each, system, WGS84, place)
         for each in (corners, corners + step * np.tile(np.eye(2), (2, 1)))
     )
-    # The sphere itself is up to 0.6% from the ellipsoid.
-    return bool(np.abs(kilometres(starts, ends, "degrees") / 0.1 - 1).max() < _MOST_DISTORTION + 0.006)
+    return bool(np.abs(kilometres(starts, ends, "degrees") / 0.1 - 1).max() < _MOST_DISTORTION)
 
 
 def transform(points: Floats, source: System, target: System, place: str) -> Floats:
@@ -164,10 +164,12 @@ def transform(points: Floats, source: System, target: System, place: str) -> Flo
         )
     if (source, target) == (WEB_MERCATOR, WGS84):
         x, y = np.clip(points / _MERCATOR_RADIUS, -100, 100).T
-        return np.degrees(np.column_stack([x, np.arctan(np.sinh(y))]))
+        return np.column_stack([np.degrees(x), np.degrees(np.arctan(np.sinh(y)))])
     if (source, target) == (WGS84, WEB_MERCATOR):
         longitude, latitude = np.radians(points).T
-        return _MERCATOR_RADIUS * np.column_stack([longitude, np.arcsinh(np.tan(latitude))])
+        return np.column_stack(
+            [_MERCATOR_RADIUS * axis for axis in (longitude, np.arcsinh(np.tan(latitude)))]
+        )
     with _pyproj(f"{place}: converting from {source.name}") as pyproj:
         transformer = pyproj.Transformer.from_crs(source.crs, target.crs, always_xy=True)
         moved = np.column_stack(transformer.transform(points[:, 0].tolist(), points[:, 1].tolist()))
@@ -181,7 +183,7 @@ def transform(points: Floats, source: System, target: System, place: str) -> Flo
 @contextmanager
 def _pyproj(purpose: str) -> Iterator[Any]:
     require_extra("gis", "pyproj", purpose)
-    import pyproj
+    pyproj = import_module("pyproj")
 
     was_enabled = pyproj.network.is_network_enabled()
     pyproj.network.set_network_enabled(False)  # PROJ_NETWORK=ON would have it fetch datum grids

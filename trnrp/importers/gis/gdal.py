@@ -59,7 +59,7 @@ def list_layers(path: Path, place: str, scratch: Path, encoding: str | None) -> 
             path, copy, place
         )
         found = pyogrio.list_layers(str(copy)).tolist()
-        listed = []
+        listed: list[Listed] = []
         for name, geometry in found:
             shown, within = (path.stem, place) if suffix == ".shp" else (name, f'{place}, layer "{name}"')
             load = cache(partial(_load, copy, name, shown, within, encoding))
@@ -144,14 +144,8 @@ def _stage_geopackage(path: Path, copy: Path, place: str) -> None:
     if not any(kind == "table" and name == "gpkg_contents" for kind, name, _ in schema):
         raise ValueError("it is some other SQLite database")
     for kind, name, sql in schema:
-        if (
-            kind != "trigger"
-            and (
-                kind == "view"
-                or not re.match(r"(?i)create\s+(table|(unique\s+)?index)", sql or "create table")
-            )
-            and _UNSAFE_SQL.search(sql)
-        ):
+        is_stored = kind != "view" and not re.match(r"(?i)create\s+virtual", sql or "")
+        if not is_stored and _UNSAFE_SQL.search(sql):
             raise InputError(
                 f'{place}: its table "{name}" is computed, or kept elsewhere. Export plain layers.'
             )

@@ -45,10 +45,11 @@ class Wiring:
         self.segments = Segments(points[self._first_vertex], points[self._first_vertex + 1])
         steps = np.full(len(points), _BETWEEN_LINES)
         steps[self._first_vertex + 1] = self.segments.lengths
-        self._station = np.cumsum(steps)
+        self._station: Floats = np.cumsum(steps)
         self.end_points = points[self._end_vertex]
         self.count = 2 * len(lines)
         self._stations, self._nodes = self._station[self._end_vertex], np.arange(self.count)
+        self.placed_by = np.arange(self.count)  # for each end, the end whose position it takes
         self._links = np.empty((0, 2), dtype=np.int64)
         self.gaps_closed = np.empty((0, 3))  # width, and x and y on the plane
 
@@ -98,9 +99,10 @@ class Wiring:
         segment = self.vertices[self._first_vertex], self.vertices[self._first_vertex + 1]
         run[self._first_vertex + 1] = kilometres(*segment, str(self.plane.unit))
         km = np.diff(np.interp(stations, self._station, np.cumsum(run)), axis=1)[:, 0]
-        first, last = (np.searchsorted(self._station, stations[:, at], side) for at, side in _INSIDE)
+        first = np.searchsorted(self._station, stations[:, 0], "right")
+        last = np.searchsorted(self._station, stations[:, 1], "left")
         at = np.column_stack([np.interp(self._stations, self._station, axis) for axis in self.vertices.T])
-        at[:ends] = self.vertices[self._end_vertex]
+        at[:ends] = self.vertices[self._end_vertex[self.placed_by]]
         positions = np.full((int(node.max()) + 1, 2), np.nan)
         placed, first_stop = np.unique(node[self._nodes], return_index=True)
         positions[placed] = at[first_stop]
@@ -163,7 +165,8 @@ class Wiring:
     def _reach(self) -> Floats:
         """Of each end. A short line's is less, or it would reach its own other end."""
         lengths = np.diff(self._station[self._end_vertex].reshape(-1, 2), axis=1)[:, 0]
-        return np.clip(lengths / 2, self.same, self.near).repeat(2)
+        reach: Floats = np.clip(lengths / 2, self.same, self.near).repeat(2)
+        return reach
 
     def _note_gaps(self, widths: Floats, points: Floats) -> None:
         self.gaps_closed = np.concatenate(
@@ -181,7 +184,7 @@ class Wiring:
         return contacts.best_of_each(contacts.point, self._line[contacts.segment])
 
     def _station_of(self, contacts: Contacts) -> Floats:
-        start = self._station[self._first_vertex[contacts.segment]]
+        start: Floats = self._station[self._first_vertex[contacts.segment]]
         return start + contacts.along * self.segments.lengths[contacts.segment]
 
     def _nearest_stop(self, contacts: Contacts) -> tuple[Ints, Floats]:
@@ -203,9 +206,6 @@ class Wiring:
         self.link(nodes[~is_new], np.roll(nodes, 1)[~is_new])
         self._stations = np.concatenate([self._stations, stations[is_new]])
         self._nodes = np.concatenate([self._nodes, nodes[is_new]])
-
-
-_INSIDE = ((0, "right"), (1, "left"))
 
 
 def _distinct(points: Floats) -> tuple[Floats, Ints]:
