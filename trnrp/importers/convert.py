@@ -1,7 +1,9 @@
 """`import_network`: read a file, make it radial, and give it weights, probabilities and travel."""
 
+import gc
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -57,7 +59,7 @@ def convert(
     look: Callable[[Survey, Radial], None] = lambda survey, radial: None,
 ) -> Imported:
     """`look` sees the network as it was read, even one that is then refused."""
-    with collecting_assumptions() as assumptions:
+    with collecting_assumptions() as assumptions, _without_cycle_collection():
         progress(0.0)
         kind = format_of(path)
         network, settings = read_network(path, kind, settings)
@@ -93,6 +95,18 @@ def convert(
         pieces=len(np.unique(survey.piece[~survey.supplied])) if radial.unconnected else 0,
         gaps=tuple(gaps),
     )
+
+
+@contextmanager
+def _without_cycle_collection() -> Iterator[None]:
+    """A large network is millions of small objects and no cycles, which the collector would scan in vain."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _assemble(

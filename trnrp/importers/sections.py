@@ -23,6 +23,8 @@ def settle_sections(network: Network, radial: Radial, settings: ImportSettings) 
         for bus, branch in fed:
             share = (branch.length or 0.0) / total if total else 1 / len(branches)
             received.setdefault(bus, []).append(_risk_of_part(section, share))
+            if section.values.customers is not None and branches[1:]:  # a tap has none, and lacks nothing
+                network.buses[bus].absorb(Bus(customers=0.0))
         if fed:
             last = max((bus for bus, _ in fed), key=order.__getitem__)
         else:
