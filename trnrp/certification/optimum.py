@@ -45,16 +45,24 @@ def solve_with_regrets(
         return _for_several_crews(start, scenarios, runs, memory_limit, deadline, progress)
     alone = start.seen_by(0) if isinstance(start, FleetState) else start
     wait = start.crews[0].time_left * alone.weight_dark if isinstance(start, FleetState) else 0.0
+    # Storms repeat, and good policies share routes, so each distinct run is replayed once.
+    numbers: dict[tuple[Scenario, tuple[int, ...]], int] = {}
+    numbered = {
+        name: [
+            numbers.setdefault((scenario, tuple(run.route)), len(numbers))
+            for scenario, run in zip(scenarios, own, strict=True)
+        ]
+        for name, own in runs.items()
+    }
     replayed: list[Run] = []
-    for own in runs.values():
-        for run, scenario in zip(own, scenarios, strict=True):
-            if deadline.passed:
-                raise LimitError("the time limit left no room for the exact solve.")
-            replayed.append(follow_route(run.route, alone, scenario))
+    for scenario, route in numbers:
+        if deadline.passed:
+            raise LimitError("the time limit left no room for the exact solve.")
+        replayed.append(follow_route(route, alone, scenario))
     cost, sums = regrets(
         alone, replayed, memory_limit=memory_limit, time_limit=deadline.share(), progress=progress
     )
-    return Optimum(wait + cost, dict(zip(runs, sums.reshape(-1, len(scenarios)), strict=True)))
+    return Optimum(wait + cost, {name: sums[own] for name, own in numbered.items()})
 
 
 def solve_if_it_fits(

@@ -1,15 +1,17 @@
 """One cell: train, play the storms, and solve exactly where that fits. No file is touched."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 
 from trnrp.certification.optimum import solve_with_regrets
+from trnrp.exact.markov import is_built_in
 from trnrp.experiment.grid import Cell, Protocol
 from trnrp.model.instance import Instance
 from trnrp.model.policy import Policy
-from trnrp.model.scenario import sample_scenarios
+from trnrp.model.scenario import Scenario, sample_scenarios
 from trnrp.model.state import State
 from trnrp.policies.named import ADP_METHODS, make_policy
 from trnrp.runtime.errors import LimitError
@@ -52,7 +54,7 @@ def run_cell(cell: Cell, protocol: Protocol, own: Mapping[str, Policy], jobs: in
             policy, records[name] = _train(instance, name, protocol, jobs)
         else:
             policy = own[name] if name in own else make_policy(name, instance, seed=protocol.seed)
-        runs[name] = play(Player(policy, start), list(enumerate(scenarios)), protocol.seed)
+        runs[name] = _play(policy, start, scenarios, protocol.seed)
     optimum, regrets = None, {}
     if cell.nodes <= protocol.exact_up_to:
         with suppress(LimitError):
@@ -63,6 +65,23 @@ def run_cell(cell: Cell, protocol: Protocol, own: Mapping[str, Policy], jobs: in
         for name, played in runs.items()
     }
     return CellResult(cell, int(instance.tree.depth.max()), optimum, policies)
+
+
+def _play(policy: Policy, start: State, scenarios: Sequence[Scenario], seed: int) -> list[RunSummary]:
+    """Only trnrp's own Markov policies are trusted to repeat themselves, and so are spared from doing so."""
+    if not (policy.markov and is_built_in(policy)):
+        return play(Player(policy, start), list(enumerate(scenarios)), seed)
+    distinct = list(dict.fromkeys(scenarios))
+    runs = play(Player(_Memoised(policy), start), list(enumerate(distinct)), seed)
+    return list(map(dict(zip(distinct, runs, strict=True)).__getitem__, scenarios))
+
+
+class _Memoised(Policy):
+    def __init__(self, policy: Policy) -> None:
+        self.name, self._next_stop = policy.name, cache(policy.next_stop)
+
+    def next_stop(self, state: State) -> int:
+        return self._next_stop(state)
 
 
 def _train(instance: Instance, method: str, protocol: Protocol, jobs: int) -> tuple[Policy, TrainingRecord]:
