@@ -33,8 +33,7 @@ def test_the_optimum_and_the_bound_are_the_reference_values(case):
     assert certificate.passed
     assert certificate.optimum == pytest.approx(float(row["optimum"]), rel=1e-8)
     assert certificate.lower_bound.exact
-    bound = certificate.lower_bound.value
-    assert bound - 1e-6 < float(row["hindsight"]) < bound * (1 + certificate.bound_slack) + 1e-6
+    assert certificate.lower_bound.value == pytest.approx(float(row["hindsight"]), rel=1e-8)
     assert greedy.cost.value == pytest.approx(expected_cost(FleetGreedy(), FleetState.start(instance, crews)))
     assert (optimal.gap_percent.value, optimal.gap_percent.ci95) == (0, None)
 

@@ -114,6 +114,15 @@ def test_a_cluster_that_loses_all_its_workers_is_an_error_and_not_a_hang(monkeyp
             list(workers.map(abs, [(1,)]))
 
 
+def test_a_scheduler_that_is_lost_is_an_error_and_not_a_hang():
+    with local_cluster() as running, Workers(scheduler=running.scheduler_address) as workers:
+        results = workers.map(time.sleep, [(0,), (0.5,)])
+        next(results)
+        running.close()
+        with pytest.raises(ClusterError, match="was lost"):
+            next(results)
+
+
 def test_workers_with_several_threads_are_refused_with_the_command_that_the_manual_gives():
     with local_cluster(threads=2) as threaded, pytest.raises(InputError, match=WORKER_FLAGS):
         Workers(scheduler=threaded.scheduler_address).__enter__()

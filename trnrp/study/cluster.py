@@ -79,9 +79,15 @@ class Cluster:
                     break
                 for future in finished:
                     try:
-                        yield running.pop(future), future.result()
+                        result = future.result(timeout=_SECONDS_WITHOUT_WORKERS)
                     except KilledWorker:
                         lost = True
+                        del running[future]
+                    except TimeoutError:  # unless it is the task's own, the result was lost with its worker
+                        if future.status == "error":
+                            raise
+                    else:
+                        yield running.pop(future), result
         except CancelledError:
             raise ClusterError(f"the scheduler at {self._address} was lost.") from None
         finally:
