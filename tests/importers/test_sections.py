@@ -93,9 +93,10 @@ def test_times_and_coordinates_may_have_a_column_of_units_too(tmp_path):
     "ends", ["fbus,tbus", "F_BUS,T_BUS", "bus0,bus1", "Sending end,Receiving end", "i,j", "Node from,Node to"]
 )
 def test_usual_headers_name_the_ends_and_1_is_in_service(tmp_path, ends):
-    table = f"{ends},r,x,status,km\n1,2,.1,.1,1,1\n2,3,.1,.1,1,1\n1,3,.1,.1,0,1"
-    result = imported(tmp_path, table, sources=["1"], columns={"length": "km"}, **DEFAULTS)
+    table = f"{ends},r,x,status\n1,2,.1,.1,1\n2,3,.1,.1,1\n1,3,.1,.1,0"
+    result = imported(tmp_path, table, sources=["1"], **DEFAULTS)
     assert parents(result) == {"1": None, "2": "1", "3": "2"}
+    assert told(result, "takes the same time")
 
 
 def test_the_sheet_of_lines_is_the_one_that_fits_or_those_that_are_named(tmp_path):

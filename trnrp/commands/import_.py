@@ -224,7 +224,7 @@ def _gap_lines(imported: "Imported", survey: "Survey") -> list[str]:
         f'to "{gap.node}", cuts off {counted(gap.nodes, "node")}'
         + (f" and {counted(round(gap.customers), 'customer')}" if gap.customers else "")
         + (
-            "; they touch but do not connect: another feeder, or missing --switches"
+            "; they touch and do not join: another feeder, or a switch that is missing"
             if gap.width < 0.01
             else ""
         )

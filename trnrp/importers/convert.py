@@ -76,6 +76,8 @@ def convert(
             survey = Survey(network, settings)  # sections may have placed buses
             look(survey, radial)
             check_radial(network, radial, settings.break_loops, survey.where)
+            if radial.unconnected:
+                survey.tell_open_switches()
             tell_unused(path, kind, network, settings)
             buses = {name: bus for name, bus in network.buses.items() if name in radial.parent}
             progress(0.7)

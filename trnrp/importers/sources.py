@@ -57,10 +57,10 @@ def _nearest_bus(survey: Survey, position: Point) -> str:
             "node, "
             f'"{nearest}"{survey.where(nearest)}. {advice}'
         )
-    # A switch has two buses in one place. The source is in the larger piece, and at its very end.
+    # A switch has two buses in one place. The source is in the larger piece, on the side of its lines.
     tied = buses[away <= away.min() + 1e-6 * farthest]
     sizes = np.bincount(survey.piece)[survey.piece]
     degree = np.bincount(survey.ends.ravel(), minlength=len(sizes))
-    source: str = survey.ids[min(tied, key=lambda bus: (-sizes[bus], degree[bus]))]
+    source: str = survey.ids[min(tied, key=lambda bus: (-sizes[bus], -degree[bus]))]
     assume(f'The source is "{source}", {plane.width(away.min())} from {spelt(position, plane.unit)}.')
     return source

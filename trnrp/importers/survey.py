@@ -9,9 +9,11 @@ from trnrp.importers.network import Network
 from trnrp.importers.plane import Plane, Segments, components, spelt
 from trnrp.importers.positions import Point, looks_like_degrees
 from trnrp.importers.settings import ImportSettings
+from trnrp.instances.assumptions import assume
 from trnrp.runtime.arrays import Flags, Floats, Ints
 
 MOST_GAPS = 100
+_WIDEST_BESIDE_A_SWITCH = 25.0  # metres: past this, an open switch is the likelier cause
 
 
 class Gap(NamedTuple):
@@ -123,6 +125,22 @@ class Survey:
                     break
         return list(gaps.values())
 
+    def tell_open_switches(self) -> None:
+        """Name the open branches that keep supply from the most buses."""
+        sizes = np.bincount(self.piece)
+        beyond: dict[int, str] = {}
+        for number in np.flatnonzero(
+            self.supplied[self.ends[:, 0]] != self.supplied[self.ends[:, 1]]
+        ).tolist():
+            dark = int(self.ends[number, self.supplied[self.ends[number]].argmin()])
+            if sizes[piece := int(self.piece[dark])] > 1 and not self.closed[number]:
+                name = f'"{self.network.branches[number].name}"{self.where(self.ids[dark])}'
+                beyond.setdefault(piece, f"{sizes[piece]:,} behind {name}")
+        if largest := sorted(beyond, key=lambda piece: -sizes[piece])[:3]:
+            assume(
+                f"Nodes that an open branch keeps from supply: {'; '.join(map(beyond.__getitem__, largest))}."
+            )
+
     def where(self, bus: str) -> str:
         """Words to follow the name of something at this bus; none if it has no position."""
         number = self.number[bus]
@@ -149,6 +167,8 @@ class Survey:
         others = pairs[np.arange(len(pairs)), away.argmin(axis=1)]
         at_switch = np.isin(np.arange(len(self.ids)), self.ends[~self.closed])
         is_behind_switch = self.switched_off[buses] | self.switched_off[others]
-        is_gap = ~is_behind_switch | ((degree[buses] <= 1) & ~at_switch[buses] & ~at_switch[others])
+        is_loose_end = (degree[buses] <= 1) & ~at_switch[buses] & ~at_switch[others]
+        is_near = (contacts.distance <= _WIDEST_BESIDE_A_SWITCH) & self.plane.in_metres
+        is_gap = ~is_behind_switch | (is_loose_end & is_near)
         rows: Floats = np.column_stack([contacts.distance, (self.points[buses] + touched) / 2, buses, others])
         return rows.compress(is_gap, axis=0)

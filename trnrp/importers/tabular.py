@@ -10,7 +10,7 @@ from trnrp.importers.settings import ImportSettings
 from trnrp.instances.assumptions import assume, collecting_assumptions, some
 from trnrp.instances.names import Names
 from trnrp.instances.outage import read_statuses, speaks_of_supply
-from trnrp.instances.tables.headers import EDGES, NODES, fold, split_unit
+from trnrp.instances.tables.headers import EDGES, KILOMETRES, NODES, fold, split_unit
 from trnrp.instances.tables.sheets import Sheet, read_sheets
 from trnrp.instances.tables.table import YES_OR_NO, Column, Table, find_table, require_table
 from trnrp.runtime.errors import InputError
@@ -34,6 +34,7 @@ def read_tables(path: PathLike, settings: ImportSettings) -> Network:
         edges, nodes = _find_edges_and_nodes(path, book, sheets, settings)
         network = _buses(nodes, settings) if nodes else Network({})
         add_edges(network, edges, settings)
+        _give_equal_lengths(network, settings)
     tables = [*edges, *filter(None, [nodes])]
     for table in tables:
         table.tell_columns()
@@ -64,6 +65,27 @@ def check_choices(tables: Sequence[Table], settings: ImportSettings) -> None:
                     f'{tables[0].place}: no switch state is "{value}", which --open-value names. '
                     "--column switch_state=HEADER says which column holds the states."
                 )
+
+
+def _give_equal_lengths(network: Network, settings: ImportSettings) -> None:
+    """To the branches of a bare edge list, where nothing else says how long travel takes."""
+    is_placed = any(bus.position for bus in network.buses.values()) or any(
+        section.values.position for section in network.sections
+    )
+    has_travel = is_placed or settings.coordinates or settings.travel_matrix or settings.roads
+    if (
+        has_travel
+        or settings.fault_rate is not None
+        or any(each.length is not None for each in network.branches)
+    ):
+        return
+    length = KILOMETRES.get(settings.length_unit or "", 1.0)
+    network.branches = [branch._replace(length=length) for branch in network.branches]
+    unit = f" {settings.length_unit}" if settings.length_unit else ""
+    assume(
+        f"There are no lengths or coordinates, so each branch is given the length 1{unit}, "
+        "and takes the same time to travel. --column length=HEADER or --coordinates changes this."
+    )
 
 
 def _named(book: list[Sheet], names: Sequence[str], path: PathLike) -> list[Sheet]:

@@ -87,6 +87,7 @@ def test_an_open_switch_beside_a_junction_opens_its_own_line_alone(tmp_path):
     assert (200, 0) in places(result)
     assert (50, 80) not in places(result)
     assert result.gaps == ()
+    assert told(result, '2 behind "net-3" at 500050,5680000.7')
 
 
 @pytest.mark.parametrize(("state", "reach"), [("closed", 90), ("open", 49)])
@@ -234,3 +235,15 @@ def test_an_id_drawn_in_two_places_stands_where_most_elements_put_it(tmp_path):
     result = from_features(tmp_path, features, sources=["s"])
     assert places(result)[400, 30] == (400, 0)
     assert told(result, "drawn up to 401 m apart")
+
+
+@pytest.mark.parametrize(
+    ("header", "place"), [("PAC_1", (200, 0)), ("TransformerID", (200, 0)), ("section", (90, 0))]
+)
+def test_a_customers_number_names_a_line_only_under_a_header_that_says_so(tmp_path, header, place):
+    features = [
+        line((0, 0), (90, 0), id=1),
+        line((90, 0), (200, 0), id=2),
+        point(200, 0, customers=5, **{header: 1}),
+    ]
+    assert customers(from_features(tmp_path, features)) == {place: 5}

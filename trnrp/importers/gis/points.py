@@ -20,6 +20,12 @@ from trnrp.runtime.errors import InputError
 
 FARTHEST_CUSTOMER = 1000.0  # metres from a line
 _NEAR_MISS = 25.0  # metres: an open switch so near to a line was meant to be on it
+_HEADER_WORDS = {
+    "nodes": "node|bus|^pac",
+    "edges": "transf|unitr|switch",
+    "points": "transf|unitr|switch",
+    "lines": "section|line",
+}
 
 
 class PointSwitch(NamedTuple):
@@ -93,41 +99,50 @@ def _tell_astray(switches: Sequence[PointSwitch], builder: Builder) -> None:
 class Customers:
     """One layer. It may cut lines, so it is made before the network is built, and added after."""
 
-    def __init__(self, features: Features, builder: Builder, known: Names, settings: ImportSettings) -> None:
+    def __init__(
+        self, features: Features, builder: Builder, switches: Sequence[PointSwitch], settings: ImportSettings
+    ) -> None:
         self.features, self.builder, self.settings = features, builder, settings
         table, self.points = features.table, features.points
         self.values = read_values(table, settings)
-        if (
-            "customers" not in table
-            and "kw" not in table
-            and not ("fault_probability" in table or "repair_time" in table)
-        ):
+        if not any(field in table for field in ("customers", "kw", "fault_probability", "repair_time")):
             assume(
                 f"Each feature of {table.place} counts as one customer. --column customers=FIELD names a "
                 "count."
             )
             for values in self.values:
                 values.customers = 1.0
-        field = "name" if "at" not in table and np.isnan(self.points).all() else "at"
-        self.at, self.names_lines = table.ids(field, required=False), False
-        elements = {element.name for element in builder.elements}
-        in_lines, in_nodes = (
-            sum(name in elements for name in self.at),
-            sum(bool(name and known.find(name)) for name in self.at),
-        )
-        if in_lines and (
-            in_lines > in_nodes or re.search("transf|unitr|section|line", fold(table.columns[field].header))
-        ):
-            self.names_lines = True
-        elif in_nodes:
-            self.at = [name and (known.find(name) or name) for name in self.at]
-        else:
-            self.at = [""] * len(self.at)
-            if "at" in table:
-                table.set_aside("at")
+        self.at, self.names_lines = self._references(switches)
         self.points[np.array([bool(name) for name in self.at])] = np.nan
         self.points[np.array([values == Bus() for values in self.values])] = np.nan
         self.nodes = attach(builder, self.points, table.ids("name", required=False))
+
+    def _references(self, switches: Sequence[PointSwitch]) -> tuple[list[str], bool]:
+        """What each feature names as its feed, and whether those are branches and not nodes.
+
+        Ids of different things are often the same numbers, so the header says which kind is meant.
+        """
+        table, builder = self.features.table, self.builder
+        is_placed = not np.isnan(self.points).all()
+        field = "at" if "at" in table or is_placed else "name"
+        written = table.ids(field, required=False)
+        header = fold(table.columns[field].header) if field in table else ""
+        kinds = {
+            "nodes": [name for each in builder.elements for name in each.ends if builder.by_ids],
+            "edges": [each.name for each in builder.elements if each.position is not None],
+            "points": [switch.name for switch in switches],
+            "lines": [each.name for each in builder.elements if each.position is None],
+        }
+        meant = [kind for kind in kinds if re.search(_HEADER_WORDS[kind], header)] or list(kinds)
+        matches = {kind: len(set(written).intersection(kinds[kind]) - {""}) for kind in meant}
+        best = max(meant, key=matches.__getitem__)
+        are_own_ids = is_placed and best in ("edges", "points") and len(set(written)) == len(written)
+        if are_own_ids or not matches[best]:
+            if "at" in table:
+                table.set_aside("at")
+            return [""] * len(written), False
+        names = Names(kinds[best])
+        return [name and (names.find(name) or name) for name in written], best in ("edges", "lines")
 
     def add_to(self, network: Network) -> None:
         place, by_kw = self.features.table.place, self.settings.weight == "kw"

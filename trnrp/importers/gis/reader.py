@@ -78,8 +78,7 @@ def _join(
         builder = Builder(elements, by_ids, points[~np.isnan(points[:, 0])], frame.unit, tolerance)
         attach(builder, _array([position for _, position in sources]), [name for name, _ in sources])
         nodes = attach(builder, points, [switch.name for switch in switches], is_switch=True)
-    known = Names([*ids, *(switch.name for switch in switches)])
-    layers = [Customers(each, builder, known, settings) for each in customers]
+    layers = [Customers(each, builder, switches, settings) for each in customers]
     with located(path):
         network = builder.build()
         for layer in layers:

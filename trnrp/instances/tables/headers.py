@@ -53,7 +53,7 @@ LENGTH = {"length": "length linelength sectionlength segmentlength len distance 
 SECTION_VALUES = {
     "customers": "customers customercount numcustomers numberofcustomers noofcustomers nocustomers "
     "ncustomers customersserved customerrecords totalcustomers numcust numcusts custs custcount consumers "
-    "households",
+    "households custcnt nocust metercount nummeters",
     "kw": "kw load demand peakload peakdemand",
     "fault_probability": "faultprobability probabilityoffault faultprob pfault failureprobability "
     "probabilityoffailure failureprob failprob damageprobability probability prob",
