@@ -5,6 +5,7 @@ import pytest
 from tests.importers.test_tables import workbook
 from tests.instances.samples import DEFAULTS, NODES, imported, parents, told, write
 from trnrp.importers.load import load_instance
+from trnrp.instances.crews import load_crews
 from trnrp.instances.file import save_instance, to_document
 from trnrp.runtime.errors import InputError
 
@@ -205,3 +206,14 @@ def test_a_setting_for_another_format_is_refused(tmp_path, setting, message):
 def test_an_instance_file_opens_whatever_it_is_named(tmp_path, name):
     save_instance(imported(tmp_path, NODES).instance, tmp_path / name)
     assert len(load_instance(tmp_path / name)) == 4
+
+
+@pytest.mark.parametrize(("cell", "ready"), [("1.5E+01", 15), ("2 h", 120), ("n/a", None)])
+def test_a_first_row_is_not_mistaken_for_a_row_of_units(tmp_path, cell, ready):
+    instance = imported(tmp_path, SECTIONS, sources=["sub"]).instance
+    crews = write(tmp_path, "crews.csv", f"crew,ready at\nNorth,{cell}\nSouth,5")
+    if ready is None:
+        with pytest.raises(InputError, match="row 2"):
+            load_crews(crews, instance)
+    else:
+        assert [crew.ready_at for crew in load_crews(crews, instance)] == [ready, 5]

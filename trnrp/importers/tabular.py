@@ -52,9 +52,10 @@ def with_edges(nodes: Table | None, edges: Table, settings: ImportSettings) -> N
 def check_choices(tables: Sequence[Table], settings: ImportSettings) -> None:
     """Refuse a --column or an --open-value that none of the tables had a use for."""
     for field, header in settings.columns.items():
-        if header and not any(field in table for table in tables):
+        read = [table.columns[field] for table in tables if field in table]
+        if header and not any(_is_headed(column, header) for column in read):
             columns = [column for table in tables for column in (*table.unused, *table.columns.values())]
-            if not any(fold(header) in (fold(c.header), split_unit(c.header)[0]) for c in columns):
+            if not any(_is_headed(column, header) for column in columns):
                 raise InputError(f'{tables[-1].place}: has no column "{header}", which --column names.')
             assume(f"--column {field}={header} is not used: these tables have no use for that {field}.")
     if settings.open_values:
@@ -65,6 +66,12 @@ def check_choices(tables: Sequence[Table], settings: ImportSettings) -> None:
                     f'{tables[0].place}: no switch state is "{value}", which --open-value names. '
                     "--column switch_state=HEADER says which column holds the states."
                 )
+
+
+def _is_headed(column: Column, header: str) -> bool:
+    """A shapefile keeps only the first ten letters."""
+    is_cut = column.header.casefold() == header[:10].casefold()
+    return is_cut or fold(header) in (fold(column.header), split_unit(column.header)[0])
 
 
 def _give_equal_lengths(network: Network, settings: ImportSettings) -> None:

@@ -190,3 +190,8 @@ def test_the_brazilian_feeders(source, expected):
         pytest.skip("TRNRP_REFERENCE_DATA is not set")
     instance = read(Path(data, "gis", "mux_energia"), sources=[source]).instance
     assert (len(instance), instance.tree.depth.max(), instance.customers.sum()) == expected
+
+
+def test_a_column_that_no_layer_has_is_refused_though_another_would_do(tmp_path):
+    with pytest.raises(InputError, match='no column "homes"'):
+        read(saved(tmp_path, "GeoJSON"), columns={"customers": "homes"})

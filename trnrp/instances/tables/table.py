@@ -313,13 +313,17 @@ def _table_under(
 
 def _is_row_of_units(row: Row, columns: Mapping[str, Column]) -> bool:
     cells = [row.cell(column.position) for field, column in columns.items() if field in _NUMERIC]
-    has_number = any(
-        isinstance(cell, StoredNumber) or re.fullmatch(r"[-+.,\d\s]*\d[\s%]*", cell) for cell in cells
-    )
-    is_unnamed = not any(
-        fold(row.cell(columns[field].position)) for field in ("id", "from") if field in columns
-    )
+    has_number = any(isinstance(cell, StoredNumber) or _is_quantity(cell) for cell in cells)
+    naming = [field for field in ("id", "from") if field in columns]
+    naming = naming or [field for field in columns if not _is_numeric(field)]
+    is_unnamed = not any(fold(row.cell(columns[field].position)) for field in naming)
     return not has_number and (any(map(unit_named, cells)) or (is_unnamed and any(cells)))
+
+
+def _is_quantity(cell: str) -> bool:
+    """Such as 1.5, 1.5E+02, 20% or 40 m, but not "1000s"."""
+    found = re.fullmatch(r"[-+.,\d\s]*\d(?:[eE][-+]?\d+)?[\s%]*([A-Za-z/]*)", cell)
+    return bool(found and cell != "1000s" and (not found[1] or unit_named(found[1])))
 
 
 def _is_total(row: Row, columns: Mapping[str, Column]) -> bool:
