@@ -247,3 +247,10 @@ def test_a_customers_number_names_a_line_only_under_a_header_that_says_so(tmp_pa
         point(200, 0, customers=5, **{header: 1}),
     ]
     assert customers(from_features(tmp_path, features)) == {place: 5}
+
+
+def test_from_and_to_fields_that_hold_something_else_are_refused(tmp_path):
+    features = [line((x, 0), (x + 2000, 0), start=1998, end=2040) for x in range(0, 8000, 2000)]
+    with pytest.raises(InputError, match=r"do not fit the drawing.*--column from="):
+        from_features(tmp_path, features)
+    assert len(from_features(tmp_path, features, columns={"from": ""}).instance) == 5

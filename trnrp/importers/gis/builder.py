@@ -15,7 +15,8 @@ from trnrp.runtime.arrays import Floats, Ints
 from trnrp.runtime.errors import InputError
 
 _MOST_PARTS_CHAINED = 200
-_ONE_SITE = 50.0  # metres
+_ONE_SITE, _ANOTHER_SITE = 50.0, 1000.0  # metres
+_MOST_ASTRAY = 0.2  # the share of line ends
 
 
 class Element(NamedTuple):
@@ -127,6 +128,14 @@ class Builder:
         chosen = np.array([best[name] if name else end for end, name in enumerate(names)])
         wiring.placed_by = chosen
         apart = np.linalg.norm(wiring.end_points - wiring.end_points[chosen], axis=1)
+        if np.mean(apart > _ANOTHER_SITE) > _MOST_ASTRAY:
+            raise InputError(
+                "its from and to fields do not fit the drawing: the lines at "
+                f'"{names[int(apart.argmax())]}" are '
+                f"{wiring.plane.width(apart.max())} apart, and many others too. Join the lines by geometry "
+                "with "
+                "--column from=, or keep one feeder with --where."
+            )
         if len(far := np.flatnonzero(apart > _ONE_SITE)):
             ids = list(dict.fromkeys(names[end] for end in far[np.argsort(-apart[far])]))
             assume(
