@@ -27,6 +27,7 @@ SEED, TRUE_STORMS_SEED = 11, 12
 STATUS_SECONDS, TRUE_STORMS_SECONDS = 3, 8
 # The network, its fault probability, and the number of crews.
 COVERED = [("20", 0.5, 2), ("50", 0.25, 3), ("50", 0.5, 5), ("ieee123", 0.1, 3), ("ieee8500", 0.005, 10)]
+LONG_STORM = 0.2  # the fault probability
 MASTERS = {"ieee123": ("IEEE123Master.dss", "BusCoords.dat"), "ieee8500": ("Master.dss", "Buscoords.dss")}
 
 
@@ -54,15 +55,10 @@ def scout_until(dispatch: Dispatch, scenario: Scenario, enough: Callable[[], boo
 
 
 def cover_crews(folder: Path, quick: bool) -> None:
-    print(
-        f"\nSeveral crews under the planner: the 90% times of one `status --time-limit {STATUS_SECONDS}`, "
-        "taken"
-    )
-    print("in mid-storm with crews out, against up to 500 other storms that the planner plays from there.\n")
-    print(
-        "| Network | p | Crews | Areas | Forecast from | True storms | Held | Target "
-        "|\n|---|---|---|---|---|---|---|---|"
-    )
+    print(f"\nSeveral crews under the planner: the 90% times of `status --time-limit {STATUS_SECONDS}` in")
+    print("mid-storm, with crews out, against up to 500 other storms that the planner plays from there.\n")
+    print("| Network | p | Crews | Areas | Forecast from | True storms | Held | Target |")
+    print("|---|---|---|---|---|---|---|---|")
     for name, probability, crews in COVERED[:1] if quick else COVERED:
         if (instance := network(name, probability)) is None:
             continue
@@ -95,7 +91,7 @@ def cover_crews(folder: Path, quick: bool) -> None:
 
 
 def time_long_journal(folder: Path, quick: bool) -> None:
-    if (instance := network("ieee8500", 0.05)) is None:
+    if (instance := network("ieee8500", LONG_STORM)) is None:
         return
     journal, entries = folder / "long.jsonl", 100 if quick else 2000
     dispatch = Dispatch.start(instance, journal, crews=10, seed=SEED)
@@ -109,12 +105,13 @@ def time_long_journal(folder: Path, quick: bool) -> None:
         work()
         seconds.setdefault(what, []).append(time.perf_counter() - began)
 
-    for _ in range(3 if quick else 10):
+    for _ in range(3 if quick else 20):
         for order in dispatch.next().orders:
             dispatch.send(order.crew, order.stop)
         for method, keywords in drill.reports():
             timed("Confirm a report", lambda m=method, k=keywords: getattr(dispatch, m)(**k))
-        timed("New orders after it", dispatch.next)
+        if fleet_state(dispatch.snapshot().scene).free:
+            timed("New orders after it", dispatch.next)
     top = dispatch.snapshot().situation().areas[0].top
     for _ in range(3):
         timed("Confirm a report from the storm's start", lambda: dispatch.record(new_outage=[top], time=0.0))
@@ -136,15 +133,13 @@ def time_long_journal(folder: Path, quick: bool) -> None:
         with subprocess.Popen(
             command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, cwd=Path(__file__).parents[1]
         ) as process:
-            assert process.stdout is not None and process.stdout.readline().startswith(b"Recorded")
+            assert process.stdout is not None
+            assert process.stdout.readline().startswith(b"Recorded")
             seconds.setdefault("`record` as a new process: confirmed", []).append(time.perf_counter() - began)
             process.stdout.read()
         seconds.setdefault("`record` as a new process: orders", []).append(time.perf_counter() - began)
-    situation = dispatch.snapshot().situation()
-    print(
-        f"\nIEEE 8500, all dark at the start, p 0.05, 10 crews, {dispatch.revision:,} entries, "
-        f"{len(situation.areas)} dark areas."
-    )
+    areas = len(dispatch.snapshot().situation().areas)
+    print(f"\nIEEE 8500, p {LONG_STORM}, 10 crews, {dispatch.revision:,} entries, {areas} dark areas.")
     print("The targets are 0.2 s to confirm a report and 2 s for new orders.\n")
     print("| Step | Median seconds | Longest |\n|---|---|---|")
     for what, times in seconds.items():
