@@ -24,7 +24,7 @@ from trnrp.model.state import State
 from trnrp.runtime.limits import Deadline
 
 SEED, TRUE_STORMS_SEED = 11, 12
-STATUS_SECONDS, TRUE_STORMS_SECONDS = 3, 8
+STATUS_SECONDS, TRUE_STORMS_SECONDS = 6, 10
 # The network, its fault probability, and the number of crews.
 COVERED = [("20", 0.5, 2), ("50", 0.25, 3), ("50", 0.5, 5), ("ieee123", 0.1, 3), ("ieee8500", 0.005, 10)]
 LONG_STORM = 0.2  # the fault probability

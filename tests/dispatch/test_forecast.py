@@ -1,10 +1,12 @@
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 import pytest
 
 from tests.dispatch.support import feeder
 from tests.support import three_nodes
+from trnrp.dispatch.forecast import Forecaster
 from trnrp.dispatch.session import Dispatch
 from trnrp.instances.generator import generate
 from trnrp.model.crew import Crew
@@ -96,3 +98,28 @@ def test_customers_are_counted_and_the_cost_is_weighted_by_priority(tmp_path):
     status = dispatch.status(scenarios=20)
     assert (status.areas[0].customers, {dark[0] for _, dark in status._forecast.steps}) == (16, {16})
     assert dispatch.record("sub", elapsed=1).cost_so_far == 12 + 4 * 10
+
+
+def test_the_patrol_rules_times_are_scaled_to_the_few_storms_that_the_planner_plays(tmp_path, monkeypatch):
+    instance = generate(30, 0.5, 1.5, seed=1003)
+    instance = instance.with_outage(node.id for node in instance.nodes if node.parent == "1")
+    dispatch = Dispatch.start(instance, tmp_path / "j", crews=4)
+    under = Forecaster._under
+
+    def status_with(count):
+        def few(forecaster, adviser, *limits):
+            return islice(under(forecaster, adviser, *limits), count if adviser.policy.effort < 1 else 0)
+
+        monkeypatch.setattr(Forecaster, "_under", few)
+        return dispatch.status(scenarios=19, time_limit=None)
+
+    rule, scaled, hurried = status_with(0), status_with(10), status_with(19)
+    assert [each.simulated_under for each in (rule, scaled, hurried)] == [
+        "the patrol rule",
+        "the patrol rule, scaled to 10 storms under the planner",
+        "the planner at a low effort",
+    ]
+    rule, scaled, hurried = (
+        np.array([area.median for area in each.areas]) for each in (rule, scaled, hurried)
+    )
+    assert abs(scaled - hurried).sum() < abs(rule - hurried).sum()

@@ -10,6 +10,7 @@ import numpy as np
 
 from trnrp.dispatch.adviser import Adviser
 from trnrp.dispatch.plans import Routes
+from trnrp.fleet.planner import FleetPlanner
 from trnrp.fleet.rollouts import FleetRollouts
 from trnrp.heuristics.baselines import Greedy
 from trnrp.heuristics.rollouts import Rollouts
@@ -23,6 +24,8 @@ from trnrp.runtime.limits import Deadline, Progress
 FEWEST_STORMS = 19  # the 18th of 19 is exceeded one time in ten
 _POLICYS_SHARE = 0.8  # of the time limit; the rest is kept for the stand-in
 _TRIAL_STORMS = 8
+_AMPLE_STORMS = 100  # asked of the fleet's planner, which has a close stand-in
+_LOW_EFFORT, _FEWEST_TO_SCALE = 0.2, 3
 _MOST_REMEMBERED = 20_000_000  # a measure of the memory that kept orders may take
 
 
@@ -58,37 +61,46 @@ class Forecaster:
         self._rollouts = Rollouts(state.seen_by(0)) if self._alone else FleetRollouts(self._state)
         rollouts = self._rollouts
         self._forest: Forest = rollouts.forest if isinstance(rollouts, Rollouts) else rollouts.fleet.forest
+        self._roots, self._customers = np.flatnonzero(self._forest.parent < 0), self._true_customers()
+        self._sizes = self._forest.end[self._roots] - self._roots
+        # Nodes without customers count only in an area that has none at all.
+        has_customers = np.add.reduceat(self._customers, self._roots) > 0
+        self._counts = (self._customers > 0) | ~np.repeat(has_customers, self._sizes)
 
     def forecast(self, storms: int, deadline: Deadline, progress: Progress) -> Forecast:
-        """Under the policy if it plays `FEWEST_STORMS` in the time, and otherwise under a quick stand-in."""
+        """Under the policy if it plays enough storms in the time, and otherwise under a quick stand-in."""
         adviser, rollouts = self._adviser, self._rollouts
         if not (self._alone and type(adviser.policy) is Greedy):  # which the stand-in's kernel plays exactly
             own = Deadline(deadline.share(_POLICYS_SHARE))
-            if tally := self._tally(self._under_policy(own), adviser.name, storms, own, progress):
+            enough = min(storms, _AMPLE_STORMS) if adviser.can_start_afresh else FEWEST_STORMS
+            if tally := self._tally(
+                self._under(adviser, own, enough), adviser.name, storms, own, progress, enough
+            ):
                 return tally
         if isinstance(rollouts, Rollouts):
             under, played = self._under_greedy(rollouts)
         else:
-            under = "the patrol rule"
-            played = (Played(faulty, rollouts.play(faulty)) for faulty in rollouts.storms(adviser.seed))
-        tally = self._tally(played, under, storms, deadline, progress)
+            under, played = self._under_fleet_stand_in(rollouts, storms, deadline, progress)
+        tally = self._tally(played, under, storms, deadline, progress, FEWEST_STORMS)
         assert tally is not None
         return tally
 
-    def _under_policy(self, deadline: Deadline) -> Iterator[Played]:
+    def _under(self, adviser: Adviser, deadline: Deadline, enough: int) -> Iterator[Played]:
         """Storm after storm, until the time is up or the pace shows that too few would be played in it."""
-        adviser, start, nodes = self._adviser, self._state, self._forest.nodes
+        start, nodes = self._state, self._forest.nodes
         policy, first = adviser.fleet_policy, {0: self._routes[0][0]} if self._alone else {}
         decided: dict[object, Orders] = {}
         for done, faulty in enumerate(self._rollouts.storms(adviser.seed)):
             storm = FleetStorm(start, frozenset(nodes[faulty].tolist()))
             adviser.rewind()
+            if adviser.can_start_afresh or (self._asked_in.free and not adviser.is_memoryless):
+                policy.orders(self._asked_in)  # as it was asked for the orders that are now under way
             if storm.state is start:
-                if not (adviser.is_memoryless or adviser.can_start_afresh) and self._asked_in.free:
-                    policy.orders(self._asked_in)
                 storm.send(first)
+            if done == 0:
+                began = deadline.elapsed  # the planner keeps its first answer for the other storms
             while not (state := storm.state).done:
-                if deadline.elapsed > deadline.seconds * min(1.0, (done + 3) / FEWEST_STORMS):
+                if deadline.elapsed > min(deadline.seconds, began + deadline.seconds * (done + 3) / enough):
                     return
                 key = state.outage, state.crews
                 if not adviser.is_memoryless or key not in decided:
@@ -98,6 +110,34 @@ class Forecaster:
                 decided.clear()
             run = storm.run()
             yield Played(faulty, run.restored_at[nodes] - start.time, run.routes[0] if self._alone else None)
+
+    def _under_fleet_stand_in(
+        self, rollouts: FleetRollouts, storms: int, deadline: Deadline, progress: Progress
+    ) -> tuple[str, Iterator[Played]]:
+        """The patrol rule takes far longer than the planner where faults are many, so it is the last resort.
+
+        The planner at a low effort gives almost its usual times. Even a few such storms show how to scale the
+        rule's times, area by area.
+        """
+        adviser, quick = self._adviser, list[Played]()
+        if adviser.can_start_afresh and not deadline.passed:
+            own = Deadline(deadline.share(_POLICYS_SHARE))
+            hurried = adviser._replace(policy=FleetPlanner(_LOW_EFFORT, adviser.seed))
+            for played in islice(self._under(hurried, own, _FEWEST_TO_SCALE + 3), storms):
+                quick.append(played)
+                progress(min(1.0, deadline.elapsed / deadline.seconds))
+        if len(quick) >= min(storms, _AMPLE_STORMS // 2):
+            return "the planner at a low effort", iter(quick)
+        under, scale = "the patrol rule", np.ones(self._forest.size)
+        if len(quick) >= _FEWEST_TO_SCALE:
+            planned = sum(self._area_times(each.restored_at) for each in quick)
+            by_rule = sum(self._area_times(rollouts.play(each.faulty)) for each in quick)
+            ratios = np.divide(planned, by_rule, out=np.ones(len(self._roots)), where=np.greater(by_rule, 0))
+            under = f"the patrol rule, scaled to {len(quick)} storms under the planner"
+            scale = np.repeat(ratios, self._sizes)
+        return under, (
+            Played(faulty, scale * rollouts.play(faulty)) for faulty in rollouts.storms(adviser.seed)
+        )
 
     def _under_greedy(self, rollouts: Rollouts) -> tuple[str, Iterator[Played]]:
         adviser, forest, route = self._adviser, self._forest, self._routes[0]
@@ -118,27 +158,29 @@ class Forecaster:
         return way, map(play, rollouts.storms(adviser.seed))
 
     def _tally(
-        self, storms: Iterator[Played], under: str, wanted: int, deadline: Deadline, progress: Progress
+        self,
+        storms: Iterator[Played],
+        under: str,
+        wanted: int,
+        deadline: Deadline,
+        progress: Progress,
+        enough: int,
     ) -> Forecast | None:
-        forest, customers = self._forest, self._customers()
-        roots = np.flatnonzero(forest.parent < 0)
-        # Nodes without customers count only in an area that has none at all.
-        has_customers = np.add.reduceat(customers, roots) > 0
-        counts = (customers > 0) | ~np.repeat(has_customers, forest.end[roots] - roots)
+        forest, roots, customers = self._forest, self._roots, self._customers
         steps: list[tuple[Floats, Floats]] = []
         back = []
         for played in islice(storms, wanted):
             if not steps:
                 first = played
             restored_at = np.maximum(0.0, played.restored_at - self._already_done(played.faulty))
-            back.append(np.maximum.reduceat(restored_at * counts, roots))
+            back.append(self._area_times(restored_at))
             times, step = np.unique(restored_at, return_inverse=True)
             later = np.bincount(step, customers)[::-1].cumsum()[::-1]
             steps.append((np.append(0.0, times), np.append(later, 0.0)))
             progress(min(1.0, max(len(steps) / wanted, deadline.elapsed / (deadline.seconds + 1e-9))))
-            if deadline.passed and len(steps) >= FEWEST_STORMS:
+            if deadline.passed and len(steps) >= enough:
                 break
-        if len(steps) < FEWEST_STORMS:
+        if len(steps) < enough:
             return None
         ranked = np.sort(back, axis=0)
         # A new storm is as likely to fall in any of the n + 1 gaps between n sorted ones.
@@ -146,6 +188,10 @@ class Forecaster:
         both = zip(np.median(ranked, axis=0).tolist(), p90.tolist(), strict=True)
         by_top = dict(zip(forest.nodes[roots].tolist(), both, strict=True))
         return Forecast(by_top, under, steps, frozenset(forest.nodes[first.faulty].tolist()), first.route)
+
+    def _area_times(self, restored_at: Floats) -> Floats:
+        times: Floats = np.maximum.reduceat(restored_at * self._counts, self._roots)
+        return times
 
     def _already_done(self, faulty: Flags) -> float:
         """How much of its first stop a lone crew has behind it."""
@@ -155,7 +201,7 @@ class Forecaster:
         repair = faulty[self._forest.nodes == stop][0] * instance.repair_time[stop]
         return min(self._head_start, instance.travel_time(self._state.crews[0].place, stop) + float(repair))
 
-    def _customers(self) -> Floats:
+    def _true_customers(self) -> Floats:
         """By forest number. The forest's own are weighted by priority."""
         forest, instance = self._forest, self._state.instance
         if not instance.has_priorities:

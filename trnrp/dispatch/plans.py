@@ -29,7 +29,7 @@ def plan(adviser: Adviser, state: FleetState) -> Routes:
     if type(policy) is Planner:
         return {0: policy.plan(state.seen_by(0))}
     if type(policy) is FleetPlanner:
-        return _fleet_planners_routes(policy, state, carries_on=bool(adviser.past))
+        return {crew: route for crew, route in enumerate(policy.plan(state)) if route and crew in state.free}
     with located(f'policy "{adviser.name}"'):
         orders = checked_orders(state, adviser.fleet_policy.orders(state))
         if not orders or isinstance(policy, FleetOptimalPolicy):
@@ -44,16 +44,6 @@ def plan(adviser: Adviser, state: FleetState) -> Routes:
                 storm.send(adviser.fleet_policy.orders(storm.state))
     routes = storm.run().routes
     return {crew: routes[crew] for crew in orders}
-
-
-def _fleet_planners_routes(planner: FleetPlanner, state: FleetState, carries_on: bool) -> Routes:
-    """Part way through a storm it may keep to orders worked out earlier, while `plan` thinks again."""
-    kept = planner.orders(state) if carries_on else None
-    routes = {crew: route for crew, route in enumerate(planner.plan(state)) if route and crew in state.free}
-    if kept is None:
-        return routes
-    following = {route[0]: route for route in routes.values()}
-    return {crew: following.get(stop, [stop]) for crew, stop in sorted(kept.items())}
 
 
 def exact_costs(adviser: Adviser, state: State, progress: Progress) -> dict[int, float] | None:
