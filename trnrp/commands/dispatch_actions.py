@@ -61,14 +61,14 @@ def act(dispatch: Dispatch, args: argparse.Namespace, confirm: Confirm | None = 
 
 def _change(dispatch: Dispatch, args: argparse.Namespace, confirm: Confirm | None) -> None:
     changes = _changes(dispatch, args)
-    verb = "undone" if args.action == "undo" else "recorded"
+    verb, is_report = "undone" if args.action == "undo" else "recorded", args.action == "record"
     if args.dry_run:
         options.note_unused(args, ["policy"] * (args.action != "send"), "a dry run gives no advice")
         receipts = [change(dry_run=True) for change in changes]
         if args.json:
             options.print_json(exports.as_json(_joined(receipts)))
         else:
-            report.print_receipt(f"Would be {verb}", _joined(receipts), dispatch.snapshot())
+            report.print_receipt(f"Would be {verb}", _joined(receipts), dispatch.snapshot(), is_report)
         return
     if confirm is not None and args.action != "undo" and not confirm(changes[0](dry_run=True)):
         say("Nothing was recorded.")
@@ -86,7 +86,7 @@ def _change(dispatch: Dispatch, args: argparse.Namespace, confirm: Confirm | Non
     with _saved(f"It was {verb}, and is saved: {_joined(receipts).entry}"):
         snapshot = _after_entry(dispatch)
         if not args.json:  # the advice can take a while, so the entry is confirmed first
-            report.print_receipt(verb.capitalize(), _joined(receipts), snapshot)
+            report.print_receipt(verb.capitalize(), _joined(receipts), snapshot, is_report)
             say()
         _advise(snapshot, args, receipts)
 

@@ -108,7 +108,7 @@ def advice_of(adviser: Adviser, orders: Sequence[Order], scene: Scene) -> Advice
         policy=adviser.name,
         notes=adviser.notes,
         orders=tuple(
-            replace(order, warnings=tuple(each.warning for each in found if order.crew in each.crews))
+            replace(order, warnings=tuple(each.warning for each in found if each.concerns(order.crew)))
             for order in orders
         ),
         waiting=tuple(

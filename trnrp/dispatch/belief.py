@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trnrp.dispatch.feeder import Feeder
+from trnrp.instances.assumptions import counted
 from trnrp.model.instance import Instance
 from trnrp.model.state import State
 from trnrp.runtime.errors import InputError
@@ -103,7 +104,10 @@ class Belief(NamedTuple):
                 )
             elif self.is_open(node):
                 sound.add(node)
-        return belief._replace(sound=self.sound | sound) if sound else belief
+        if not sound:
+            return belief
+        clear = f"The patrol is taken to have cleared {counted(len(sound), 'node')} on its way."
+        return belief.noting(clear)._replace(sound=self.sound | sound)
 
     def after_service(self, top: int, still_dark: Sequence[int], cause: str) -> "Belief":
         """Service has reached `top`. It spreads down to `still_dark` and to the faults that are certain."""

@@ -183,7 +183,11 @@ class Desk:
             b.feeder.fed_through(b.known_faults) for b in (before.scene.belief, scene.belief)
         )
         old = hazards(before.scene.belief, routes_of(before.scene))
-        new = [hazard.warning for hazard in hazards(scene.belief, routes_of(scene)) if hazard not in old]
+        new = [
+            each.warning
+            for each in hazards(scene.belief, routes_of(scene))
+            if not any(map(each.is_part_of, old))
+        ]
         return Receipt(
             entry=subject.describe(instance.units),
             customers_dark=scene.belief.customers_dark,

@@ -13,8 +13,16 @@ NO_CLEARANCE = (
 
 
 class Hazard(NamedTuple):
-    crews: frozenset[str]  # the one that repairs, and those that service would reach
+    crew: str  # the one that repairs
+    fault: int
+    reached: dict[str, int]  # the other crews, with their stops
     warning: str
+
+    def concerns(self, crew: str) -> bool:
+        return crew == self.crew or crew in self.reached
+
+    def is_part_of(self, other: "Hazard") -> bool:
+        return self[:2] == other[:2] and self.reached.items() <= other.reached.items()
 
 
 def routes_of(scene: Scene) -> dict[str, Sequence[int]]:
@@ -37,7 +45,7 @@ def hazards(belief: Belief, routes: Mapping[str, Sequence[int]]) -> list[Hazard]
             warning = (
                 f"Crew {name}'s repair at {ids[fault]} can bring service up to {_crews_at(reached, ids)}."
             )
-            found.append(Hazard(frozenset([name, *reached]), warning))
+            found.append(Hazard(name, fault, reached, warning))
     return found
 
 

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from trnrp.dispatch.clock import minutes_in
+from trnrp.dispatch.clock import minutes_in, span
 from trnrp.dispatch.log import LogEntry
 from trnrp.dispatch.safety import NO_CLEARANCE
 from trnrp.dispatch.session import Receipt
@@ -48,7 +48,7 @@ def print_start(journal: str, snapshot: Snapshot) -> None:
     say()
 
 
-def print_receipt(verb: str, receipt: Receipt, snapshot: Snapshot) -> None:
+def print_receipt(verb: str, receipt: Receipt, snapshot: Snapshot, is_report: bool) -> None:
     units, clock = snapshot.scene.instance.units, snapshot.clock
     say(f"{verb}{'' if _is_lone_crew(snapshot) else f' (entry {receipt.number})'}: {receipt.entry}")
     when = (
@@ -58,8 +58,8 @@ def print_receipt(verb: str, receipt: Receipt, snapshot: Snapshot) -> None:
         f"{counted(receipt.customers_dark, units.weight)} dark at {when}; "
         f"cost so far {cost_amount(receipt.cost_so_far, units)}."
     )
-    if words := declared(receipt, units):
-        say(words)
+    if is_report or receipt.customers_restored_now or receipt.customers_lost:
+        say(declared(receipt, units))
     print_notes(receipt.notes)
     _print_warnings(receipt.warnings)
 
@@ -67,7 +67,7 @@ def print_receipt(verb: str, receipt: Receipt, snapshot: Snapshot) -> None:
 def declared(receipt: Receipt, units: Units) -> str:
     amounts = ((receipt.customers_restored_now, "restored"), (receipt.customers_lost, "dark"))
     parts = [f"{counted(amount, units.weight)} {state}" for amount, state in amounts if amount]
-    return f"That declares {' and '.join(parts)}." if parts else ""
+    return f"That declares {' and '.join(parts) or f'0 {units.weight} restored'}."
 
 
 def print_advice(advice: "Advice", snapshot: Snapshot, told: Collection[str] = ()) -> None:
@@ -120,7 +120,7 @@ def _print_crews(crews: Iterable[CrewView], waiting: Collection[str] = ()) -> No
 def _print_order(order: "Order", instance: Instance) -> None:
     units, place = instance.units, _place(order, instance)
     say(f"Crew {order.crew}: {order.text}.", "bold")
-    away = f"{order.stop} is {duration(order.travel_time, units)} away{place and f', at {place}'}."
+    away = f"{order.stop} is {span(order.travel_time, units)} away{place and f', at {place}'}."
     say(f"  {away} {order.reason}")
     others = [f"{'repair' if o.known_fault else 'inspect'} {o.stop} ({_extra(o)})" for o in order.runners_up]
     if others:
