@@ -142,3 +142,12 @@ def test_a_claim_that_there_was_no_time_to_test_gives_no_exact_cost(clock):
     policy.markov = True
     with pytest.raises(LimitError, match="passed the time limit"):
         evaluate(generate(4, 0.5, 1), [policy], exact=True, time_limit=20)
+
+
+def test_time_that_the_bound_does_not_need_goes_to_more_storms(clock):
+    settings = {"policies": [thinker(clock, 0.01)], "against": "bound", "audit": False, "jobs": 1}
+    hurried = certify(INSTANCE, time_limit=10, **settings)
+    assert 6 < clock.now <= 10
+    assert hurried.notes == (f"The time limit allowed {hurried.scenarios_bounded} of 1,000 storms.",)
+    short = certify(INSTANCE, scenarios=hurried.scenarios_bounded, time_limit=1e6, **settings)
+    assert (hurried.policies, hurried.hindsight_bound) == (short.policies, short.hindsight_bound)

@@ -1,7 +1,7 @@
 """How far each policy is from optimal: against the optimum where it fits, else a lower bound."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -24,7 +24,7 @@ from trnrp.study.parallel import Workers
 from trnrp.study.players import PolicySources, default_policies, prepare_players
 from trnrp.study.results import summarise
 from trnrp.study.runs import Player, Start, outage_of, start_of
-from trnrp.study.sample import PlayedSample, Sample, check_sample_size, draw_sample, play_sample
+from trnrp.study.sample import PlayedSample, Sample, check_sample_size, draw_sample, play_on, play_sample
 
 REFERENCES = ("optimum", "bound")
 
@@ -37,6 +37,7 @@ _SNRR_NODES, _SA3_NODES = 20, 50
 # With one, each step has this share of the time that is left when it begins.
 _FOR_PREPARING, _FOR_DRAWING, _FOR_STORMS, _FOR_FIRST_STORMS = 0.2, 0.05, 0.35, 0.85
 _FOR_EXACT_COSTS, _FOR_OPTIMUM, _FOR_BOUND = 0.2, 0.9, 0.95
+_FOR_MORE_STORMS, _WORTH_MORE_STORMS = 0.6, 0.25  # the second is a share of the whole limit
 
 
 def certify(
@@ -99,6 +100,8 @@ def certify(
             audited.run(instance, fleet, sample.scenarios, optimum is not None, memory_limit)
         reference = optimum if against == "optimum" else None
         hindsight = steps.bound(played, beside_optimum=reference is not None)
+        if reference is None:
+            played, hindsight = steps.play_in_spare_time(players, sample, played, hindsight)
 
     evaluation = summarise(instance, fleet, played)
     judged = [_judge(name, played, exact.costs.get(name), reference, hindsight) for name in played.runs]
@@ -115,7 +118,7 @@ def certify(
         policies=tuple(judged),
         pruning=tuple(audited.rules),
         checks=merged(checks),
-        notes=(*steps.notes, *audited.notes),
+        notes=(*_notes_on_storms(played, hindsight), *steps.notes, *audited.notes),
         evaluation=evaluation,
     )
 
@@ -143,13 +146,7 @@ class _Steps:
 
     def play(self, players: Mapping[str, Player], sample: Sample) -> PlayedSample:
         usual, longest = self.deadline.share(_FOR_STORMS), self.deadline.share(_FOR_FIRST_STORMS)
-        played = play_sample(players, sample, self.seed, self.workers, usual, longest, self.progress)
-        if len(played.scenarios) < sample.wanted:
-            self.notes.append(
-                f"The time limit allowed {len(played.scenarios):,} of {sample.wanted:,} storms."
-            )
-        self.notes += played.notes
-        return played
+        return play_sample(players, sample, self.seed, self.workers, usual, longest, self.progress)
 
     def find_exact_costs(self, players: Mapping[str, Player], played: PlayedSample) -> ExactCosts:
         own, stage = Deadline(self.deadline.share(_FOR_EXACT_COSTS)), partial(self.progress, "exact costs")
@@ -172,16 +169,32 @@ class _Steps:
             self.notes.append(f"No optimum: {error.args[0]}")
             return None
 
-    def bound(self, played: PlayedSample, beside_optimum: bool) -> HindsightBound:
+    def bound(
+        self, played: PlayedSample, beside_optimum: bool, earlier: HindsightBound | None = None
+    ) -> HindsightBound:
         seconds, stage = self.deadline.share(_FOR_BOUND), partial(self.progress, "hindsight bound")
         alone = _BOUND_WORK_ALONE if seconds is None else math.inf
         work = _BOUND_WORK_BESIDE_OPTIMUM if beside_optimum else alone
-        hindsight = hindsight_bound(self.start, played.scenarios, work, self.workers, seconds, stage)
-        if (bounded := len(hindsight.sampled)) < len(played.scenarios):
-            self.notes.append(
-                f"The time limit allowed a bound on the first {bounded:,} of the storms played."
-            )
-        return hindsight
+        return hindsight_bound(self.start, played.scenarios, work, self.workers, seconds, stage, earlier)
+
+    def play_in_spare_time(
+        self, players: Mapping[str, Player], sample: Sample, played: PlayedSample, hindsight: HindsightBound
+    ) -> tuple[PlayedSample, HindsightBound]:
+        """A bound that was quick leaves time for storms that had been left unplayed, and for their bounds."""
+        spare = self.deadline.remaining > _WORTH_MORE_STORMS * self.deadline.seconds
+        if not (spare and len(hindsight.sampled) == len(played.scenarios) < len(sample.scenarios)):
+            return played, hindsight
+        own, cutoff = (Deadline(self.deadline.share(part)) for part in (_FOR_MORE_STORMS, _FOR_FIRST_STORMS))
+        played = play_on(played, players, sample, self.seed, self.workers, own, cutoff, self.progress)
+        return played, self.bound(played, beside_optimum=False, earlier=hindsight)
+
+
+def _notes_on_storms(played: PlayedSample, hindsight: HindsightBound) -> Iterator[str]:
+    if len(played.scenarios) < played.wanted:
+        yield f"The time limit allowed {len(played.scenarios):,} of {played.wanted:,} storms."
+    yield from played.notes
+    if (bounded := len(hindsight.sampled)) < len(played.scenarios):
+        yield f"The time limit allowed a bound on the first {bounded:,} of the storms played."
 
 
 def _judge(

@@ -6,7 +6,7 @@ Each scenario gives its lower bound, never the cost of an unproven route, so sto
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,6 +48,7 @@ class HindsightBound:
     bounded: int  # scenarios behind the figure
     solved: int
     slack: float = 0.0  # solving every scenario could raise the figure by this share of itself, at most
+    by_scenario: Mapping[Scenario, ScenarioBound] = field(default_factory=dict)
 
 
 def hindsight_bound(
@@ -57,18 +58,22 @@ def hindsight_bound(
     workers: Workers,
     time_limit: float | None,
     progress: Progress,
+    earlier: HindsightBound | None = None,
 ) -> HindsightBound:
     """Exact where every scenario can be listed, else from the sample.
 
     `work` is shared evenly among the scenarios. With a time limit it may be infinite, and the clock decides.
+    What an `earlier` bound found is kept.
     """
-    deadline = Deadline(time_limit)
+    deadline = Cutoff(time_limit)  # or a first run would spend the bound's time on compiling
     chances = _chances_if_few(start, len(sample), time_limit is None)
     distinct = list(dict.fromkeys([*sample, *chances]))
+    bounds = {} if earlier is None else dict(earlier.by_scenario)
     if workers.available(deadline) and workers.scheduler is None:
         _compile(start, max(map(len, distinct)))
     seconds = deadline.remaining
-    bounds = _bound_all(start, distinct, work, workers, deadline, progress)
+    if new := [scenario for scenario in distinct if scenario not in bounds]:
+        bounds |= _bound_all(start, new, work, workers, deadline, progress)
     # Easy scenarios leave work and time over, which the others get if it is enough to do better.
     unproven = [scenario for scenario in distinct if not (scenario in bounds and bounds[scenario].proven)]
     left = 1.0 if time_limit is None else deadline.remaining / max(seconds, 1e-9)
@@ -120,6 +125,7 @@ def _mean_of(
         bounded=len(counted),
         solved=sum(bound.proven for _, bound in counted),
         slack=room / mean if mean else 0.0,
+        by_scenario=bounds,
     )
 
 

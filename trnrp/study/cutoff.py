@@ -1,4 +1,4 @@
-"""The deadline at which a storm is abandoned in mid-play."""
+"""A deadline for work that is abandoned when it passes, such as a storm in mid-play."""
 
 from functools import cache
 from typing import Any

@@ -80,7 +80,9 @@ class Workers:
             return self._cluster.map(task, arguments, deadline)
         jobs = max(1, min(self.available(deadline or Deadline()), at_most or self.count))
         self._started |= jobs > 1
-        if deadline is not None:
+        if deadline is not None and jobs == 1:
+            task = partial(_with_own_deadline, task, deadline)
+        elif deadline is not None:
             left = deadline.share()
             task = partial(_with_time_left, task, None if left is None else time.time() + left)
         backend = {"backend": "loky", "n_jobs": jobs, "initializer": _leave_interrupts_to_the_parent}
@@ -168,6 +170,10 @@ def _interrupts_held() -> Iterator[None]:
 
 def _numbered(position: int, task: Callable[..., Result], values: tuple[Any, ...]) -> tuple[int, Result]:
     return position, task(*values)
+
+
+def _with_own_deadline(task: Callable[..., Result], deadline: Deadline, *values: Any) -> Result:
+    return task(*values, time_limit=deadline.share())
 
 
 def _with_time_left(task: Callable[..., Result], ends_at: float | None, *values: Any) -> Result:

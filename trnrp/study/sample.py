@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -46,6 +46,7 @@ class PlayedSample:
     rare: RareStorms
     wanted: int
     left_out: list[str]
+    paces: dict[str, float]  # seconds a storm
 
     def values(self, name: str, measure: Measure = cost_of) -> Floats:
         return np.array([measure(run) for run in self.runs[name]])
@@ -112,27 +113,45 @@ def play_sample(
     paces = dict.fromkeys(players, 0.0)
     if time_limit is not None:
         paces = _play_first_storms(players, sample.scenarios[:_FEWEST_STORMS], seed, cutoff, runs)
-    kept = {name: player for name, player in players.items() if name in paces}
-    if time_limit and longest and len(kept) < len(players):  # the others must not pay for its lost time
+    left_out = [name for name in players if name not in paces]
+    if time_limit and longest and left_out:  # the others must not pay for its lost time
         deadline = Deadline(cutoff.share(time_limit / longest))
-    count, total = min(len(runs[name]) for name in kept), len(sample.scenarios)
+    runs = {name: own for name, own in runs.items() if name in paces}
+    begun = PlayedSample([], runs, RareStorms(0.0, {}), sample.wanted, left_out, paces)
+    return play_on(begun, players, sample, seed, workers, deadline, cutoff, progress)
+
+
+def play_on(
+    begun: PlayedSample,
+    players: Mapping[str, Player],
+    sample: Sample,
+    seed: int,
+    workers: Workers,
+    deadline: Deadline,
+    cutoff: Deadline,
+    progress: StageProgress,
+) -> PlayedSample:
+    """More of the sample's storms until `deadline`, and then the rare ones, the first until `cutoff`."""
+    runs, paces = dict(begun.runs), dict(begun.paces)
+    count, total = min(map(len, runs.values())), len(sample.scenarios)
     while (goal := _next_goal(count, total, sum(paces.values()), deadline)) > count:
         # The slowest goes last, so that little is played in vain if the time runs out.
         for name in sorted(paces, key=paces.__getitem__):
             clock, stage = Cutoff(), partial(_report, progress, name, goal / total)
-            own = Deadline(deadline.share(_FOR_SAMPLED_STORMS))
-            runs[name] = play_storms(
-                kept[name], sample.scenarios[:goal], seed, workers, own, stage, runs[name]
-            )
+            own, scenarios = Deadline(deadline.share(_FOR_SAMPLED_STORMS)), sample.scenarios[:goal]
+            runs[name] = play_storms(players[name], scenarios, seed, workers, own, stage, runs[name])
             goal = min(goal, len(runs[name]))
-            paces[name] = clock.elapsed / (goal - count) if goal > count else math.inf
+            paces[name] = clock.elapsed / (goal - count) if goal > count else paces[name]
+        if goal == count:
+            break
         count = goal
-    for name in kept:
+    for name in runs:
         _report(progress, name, 1.0, 1.0)
-    played = sample.scenarios[:count]
-    rare = play_rare_storms(kept, played, seed, deadline, cutoff) if sample.random else RareStorms(0.0, {})
-    left_out = [name for name in players if name not in kept]
-    return PlayedSample(played, {name: runs[name][:count] for name in kept}, rare, sample.wanted, left_out)
+    played, kept = sample.scenarios[:count], {name: players[name] for name in runs}
+    rare = play_rare_storms(kept, played, seed, deadline, cutoff) if sample.random else begun.rare
+    return replace(
+        begun, scenarios=played, runs={n: own[:count] for n, own in runs.items()}, rare=rare, paces=paces
+    )
 
 
 def _next_goal(count: int, total: int, seconds_each: float, deadline: Deadline) -> int:
