@@ -31,6 +31,7 @@ def test_the_demo_takes_orders_but_no_reports_and_gives_nothing_away():
             ("send", {"crew": "2", "to": top}),
         ):
             client.post(f"/api/{path}", json=body).raise_for_status()
+        assert "completes" in client.post("/api/send", json={"crew": "2", "to": "Main-1"}).text
         assert client.post("/api/demo/advance", json={"revision": 0}).status_code == 409
         assert top in client.post("/api/demo/advance", json={}).json()["reports"][0]
         assert client.post("/api/undo", json={}).status_code == 400
@@ -51,7 +52,7 @@ def test_a_player_who_plays_as_greedy_does_gets_its_cost_in_the_score(open_conso
         while "score" not in room.game():
             revision = room.begun().dispatch.revision
             page.locator(f"#room[data-revision='{revision}']").wait_for()
-            page.get_by_role("button", name="Wait for the next report").click()
+            page.get_by_role("button", name="Wait for a report").click()
             while room.begun().dispatch.revision == revision:
                 time.sleep(0.01)
         rows = page.locator(".score li")

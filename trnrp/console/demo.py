@@ -112,9 +112,17 @@ class DemoRoom(StormRoom):
             game = self._game
             if action == "undo" and self._last_order_is_new():
                 return super().act(action, arguments)
-            if action not in ("send", "recall") or arguments.get("time") or arguments.get("at"):
+            if action != "send" or arguments.get("time"):
                 raise InputError("in the demo you give the orders, and the crews make their own reports.")
-            return super().act(action, {**arguments, "time": game.elapsed})
+            order = {**arguments, "time": game.elapsed}
+            # A redirected crew is put at the nearer end of its trip, a jump that no rival could make.
+            crews = game.dispatch.snapshot().situation().crews
+            busy = any(
+                crew.stop and crew.name.casefold() == order["crew"].strip().casefold() for crew in crews
+            )
+            if busy and not super().act(action, order | {"dry_run": True}).repeated:
+                raise InputError("in the demo a crew completes the order that it has.")
+            return super().act(action, order)
 
     def advance(self, revision: int | None) -> list[str]:
         with self._turn:
@@ -166,6 +174,6 @@ class DemoRoom(StormRoom):
         standing = [entry for entry in self._game.dispatch.snapshot().log() if entry.status == "standing"]
         return (
             bool(standing)
-            and standing[-1].kind in ("send", "recall")
+            and standing[-1].kind == "send"
             and (standing[-1].time or 0.0) >= self._game.elapsed
         )

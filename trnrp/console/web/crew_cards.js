@@ -123,8 +123,7 @@ function reportsFor(room, crew) {
 function moreFor(room, crew) {
   const busy = crew.stop !== null;
   const redirect = ["Redirect…", () => forms.send(room, crew)];
-  if (room.screen.demo) return busy ? [redirect] : [];
-  if (crew.task === "off shift") return [];
+  if (room.screen.demo || crew.task === "off shift") return [];
   return [
     ...(busy ? [redirect, ["Recall…", () => forms.recall(room, crew)]] : []),
     ["Report from another place…", () => forms.report(room, { ...crew, stop: null, patrol: [] }, "repaired")],

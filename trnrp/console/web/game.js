@@ -20,7 +20,7 @@ const game = {
   },
 
   controls(room, { waiting, automatic }) {
-    const next = button("Wait for the next report", () => this.advance(room), "primary main");
+    const next = button("Wait for a report", () => this.advance(room), "primary main");
     next.disabled = !waiting || automatic;
     const toggle = () => {
       this.automatic = !automatic;
