@@ -38,7 +38,9 @@ def kill_repeatedly(journal, kills, seed):
     """Each server is forked from a process that has done the imports, which makes hundreds affordable."""
     Dispatch.start(ieee13().with_outage(["671"]), journal, "greedy", crews=2, time="now")
     context, chance = multiprocessing.get_context("forkserver"), random.Random(seed)
-    context.set_forkserver_preload(["trnrp.console.app", "trnrp.console.server", "benchmarks.console_kills"])
+    context.set_forkserver_preload(
+        ["trnrp.console.app", "trnrp.console.server", "trnrp.commands.main", "httpx"]
+    )
     receipts = []
     for life in range(kills + 1):
         ours, theirs = context.Pipe(duplex=False)
