@@ -1,7 +1,5 @@
 """Results as JSON, tables as CSV, and the map as GeoJSON."""
 
-import csv
-import io
 import json
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import fields, is_dataclass
@@ -12,6 +10,7 @@ from trnrp.dispatch.log import LogEntry
 from trnrp.dispatch.situation import in_degrees, position
 from trnrp.dispatch.snapshot import Snapshot
 from trnrp.dispatch.status import Status
+from trnrp.instances.tables.writing import csv_text
 from trnrp.model.instance import Instance
 from trnrp.runtime.errors import InputError
 
@@ -30,7 +29,7 @@ def as_json(value: Any) -> Any:
 
 def log_csv(log: Sequence[LogEntry]) -> str:
     columns = ("number", "clock", "time", "kind", "crew", "text", "status", "corrects", "late", "written")
-    return _csv(columns, ([getattr(entry, column) for column in columns] for entry in log))
+    return csv_text(columns, ([getattr(entry, column) for column in columns] for entry in log))
 
 
 def times_csv(status: Status) -> str:
@@ -38,7 +37,7 @@ def times_csv(status: Status) -> str:
     rows = (
         [*(getattr(area, column) for column in columns), status.time, status.as_of] for area in status.areas
     )
-    return _csv((*columns, "time", "as_of"), rows)
+    return csv_text((*columns, "time", "as_of"), rows)
 
 
 def check_mappable(instance: Instance) -> None:
@@ -87,15 +86,3 @@ def _features(snapshot: Snapshot, advice: "Advice | Status") -> Iterator[tuple[s
 
 def _point(x: float | None, y: float | None) -> dict[str, Any] | None:
     return None if x is None else {"type": "Point", "coordinates": [x, y]}
-
-
-def _csv(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    text = io.StringIO()
-    csv.writer(text).writerows([headers, *(map(inert, row) for row in rows)])
-    return text.getvalue()
-
-
-def inert(value: object) -> object:
-    """A spreadsheet would run text that starts like a formula."""
-    formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{value}" if formula else value
