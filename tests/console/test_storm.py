@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from tests.console.support import serving
+from trnrp.console import planning
 from trnrp.console.demo_feeder import demo_feeder
 from trnrp.console.room import StormRoom
 from trnrp.dispatch.session import Dispatch
@@ -119,7 +120,8 @@ class Field:
         ]
 
 
-def test_a_whole_storm_with_three_crews_and_two_browsers(open_console, journal, clock):
+def test_a_whole_storm_with_three_crews_and_two_browsers(open_console, journal, clock, monkeypatch):
+    monkeypatch.setattr(planning, "_QUIET_SECONDS", 5)  # spares a forecast that each next click would cancel
     instance, faults = feeder_and_faults()
     dispatch = Dispatch.start(instance, journal, crews=3, time=clock(), zone="UTC", now=clock)
     field = Field(faults, dispatch, clock)
