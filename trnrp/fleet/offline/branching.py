@@ -29,7 +29,7 @@ _BRANCH_STEPS, _BRANCH_PACES = 60, (0.65, 0.16)
 _BRANCHES = 600  # each gets at least the work so far over this, which limits their number and their memory
 
 # As multiples of the work of tuning.
-_SETTLING, _SEARCHING = 0.4, 0.7
+_SETTLING, _SEARCHING = 0.55, 0.6
 _CLOSING_ROOT, _CLOSING = 20.0, 3.0
 
 

@@ -26,7 +26,7 @@ WALKS_EACH = 4  # drawn for each crew in each step
 
 # At a pace of 1, as shares of a fault's scale. Fitted to random trees, feeders and problems without a tree.
 _TEMPERATURE = 0.13
-_REWARD_STEP, _SHARE_STEP, _URGENCY_STEP = 0.04, 0.23, 2.0
+_REWARD_STEP, _SHARE_STEP, _URGENCY_STEP = 0.04, 0.23, 1.5
 _DAMPING = 2.7  # of the steps of a share that few customers reach
 _FORGETTING = 0.07  # of the usual ends, in each step
 _FARTHEST = 6.0  # temperatures above the cheapest move, beyond which a move is never drawn
@@ -137,9 +137,9 @@ def _draw_walk(graph: WalkGraph, grid: Grid, prices: Prices, crew: int, pace: fl
 
 @inlined_kernel
 def _usual_charge(prices: Prices, fault: int) -> float:
-    """The integral of the rate up to the usual end of the repair."""
+    """The integral of the rate up to the usual end of the repair. Urgency must not raise the reward."""
     charge = 0.0
-    for step in range(prices.rate.shape[1]):
+    for step in range(prices.due[fault]):
         charge += prices.usual[fault, step] * prices.rate[fault, step]
     return charge
 

@@ -23,6 +23,7 @@ from trnrp.runtime.errors import InputError
 from trnrp.runtime.limits import Progress, no_progress
 
 _FOR_ROUTES, _FOR_BOUND = 0.4, 0.06  # the shares of the work that go to annealing
+_FAULTS_A_FIRST_RUN, _PLENTY_OF_RUNS = 4, 120
 _HEURISTIC_RUNS, _MOST_HEURISTIC_WORK = 20, 10.0
 _WORK_WITHOUT_LIMITS = 600.0
 
@@ -159,15 +160,15 @@ def _solve_for_several(problem: Problem, method: str, budget: Budget, for_bound:
 
 
 def _close_gap(incumbent: FleetIncumbent, annealing: Annealing, budget: Budget, share: float) -> None:
-    """Branch, and in between anneal for ever longer, with this share of the work."""
-    began = budget.spent
-    annealing.improve(
-        min(annealing.usual_work * (1 + share * incumbent.problem.size / 4), share * budget.left)
-    )
+    """Branch, and in between anneal for ever longer, with this share of the work until it has had plenty."""
+    began, runs = budget.spent, 1 + share * incumbent.problem.size / _FAULTS_A_FIRST_RUN
+    annealing.improve(min(runs * annealing.usual_work, share * budget.left))
     annealed = budget.spent - began
     if not incumbent.closed and worth_branching(incumbent, budget.left):
         for _ in Branching(incumbent, budget).steps():
-            if (owed := share * (budget.spent - began) - annealed) > annealed:
+            spent = budget.spent - began
+            owed = min(share * spent, _PLENTY_OF_RUNS * annealing.usual_work + _FOR_BOUND * spent) - annealed
+            if owed > annealed / 2:
                 annealing.improve(min(owed, share * budget.left))
                 annealed += owed
     if share > _FOR_BOUND:
