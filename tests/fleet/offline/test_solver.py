@@ -126,8 +126,8 @@ def test_busy_crews_finish_their_tasks_first(seed):
 
 def test_the_bound_allows_for_a_short_cut_by_a_sound_node():
     nodes = [
-        Node(id="fault", fault_probability=1),
-        Node(id="sound", parent="fault", fault_probability=0, customers=0),
+        Node(id="fault", fault_probability=1, repair_time=0),
+        Node(id="sound", parent="fault", fault_probability=0, repair_time=0, customers=0),
     ]
     travel = TravelMatrix(np.array([[0, 10, 1], [10, 0, 1], [1, 1, 0]]))
     instance = Instance(nodes, None, travel, inspection_time=0.5)
@@ -169,7 +169,7 @@ def test_thousands_of_faults_are_routed_and_bounded():
 
 def test_faults_in_one_place_with_no_repair_time_are_proven():
     nodes = [
-        Node(id=str(n), parent=str(n - 1) if n else None, x=n % 3, y=1, fault_probability=1)
+        Node(id=str(n), parent=str(n - 1) if n else None, x=n % 3, y=1, fault_probability=1, repair_time=0)
         for n in range(12)
     ]
     result = solved(Instance(nodes, (0, 0)), 2, work=2)

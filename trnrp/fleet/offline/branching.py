@@ -132,7 +132,7 @@ class Branching:
         steps = np.arange(self._relaxation.steps)
         unrepaired = np.clip(branch.multipliers.by_step[-1], 0.0, 1.0)
         dark = unrepaired.copy()
-        for fault in np.flatnonzero(forest.parent >= 0):
+        for fault in np.flatnonzero(forest.parent >= 0).tolist():
             np.maximum(dark[fault], dark[forest.parent[fault]], out=dark[fault])
         # By [fault, step]: what the later half would charge, and the repairs that the sooner must hasten.
         uncharged = steps >= earliest[:, None]

@@ -112,7 +112,7 @@ def _draw_stop(
             total += weight
             if uniform(prices.stream) * total < weight:
                 chosen = stop
-    return chosen
+    return int(chosen)
 
 
 @inlined_kernel

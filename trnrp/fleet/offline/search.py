@@ -88,7 +88,7 @@ class Search:
             customers=forest.customers * settled.step,
             legs=self._legs / settled.step,
             by_leg=self._by_leg,
-            earliest=windows.earliest * float(finer),
+            earliest=(windows.earliest * finer).astype(np.float64),
             due=np.where(windows.due < len(corners) - 1, windows.due * float(finer), np.inf),
             twin=self._twin,
             bit_at=np.ascontiguousarray(settled.graph.bit.T),
