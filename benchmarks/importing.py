@@ -55,15 +55,15 @@ def write_line_layer(path: Path, features: int) -> None:
         return json.dumps({"type": "Feature", "properties": properties, "geometry": geometry})
 
     with open(path, "w") as file:
-        file.write('{"type": "FeatureCollection", "features": [\n')
+        file.write('{"type": "FeatureCollection", "features": [')  # on one line, as servers send it
         file.write(feature(0, np.array([[0, 0], [SPAN * (laterals + 1), 0]]), ("source", "trunk")))
         for number in range(1, features):
             span, lateral = divmod(number - 1, laterals)
             across = SPAN * (lateral + 1) + np.array([0, *rng.uniform(-8, 8, 3), 0])
             metres = np.column_stack([across, SPAN * np.linspace(span, span + 1, 5)])
             ends = (f"n{number - laterals}" if span else "trunk", f"n{number}")
-            file.write(",\n" + feature(number, metres[:: 1 if rng.random() < 0.7 else -1], ends))
-        file.write("\n]}")
+            file.write(", " + feature(number, metres[:: 1 if rng.random() < 0.7 else -1], ends))
+        file.write("]}")
 
 
 def time_import(path: Path, flags: list[str], out: Path) -> tuple[float, float, dict]:

@@ -111,7 +111,7 @@ def _parse(text: str, place: str, vertices: Floats, settings: ImportSettings) ->
     """Only a code or WKT is taken, so that PROJ is never given a path or an address."""
     if re.search(r"(?i)CRS:?8[34]$", text):
         return WGS84
-    code = re.fullmatch(r"(?is)\s*(?:[^\[]*?\b(EPSG|ESRI)\b[^\[]*?\D)?(\d{4,6})\s*", text)
+    code = re.fullmatch(r"(?is)\s*(?:[^\[]*?\b(EPSG|ESRI)\b[^\[]*?\D)?(\d{4,6})\s*", text[:200])
     if code:
         number = int(code[2])
         if number in _LIKE_WGS84:

@@ -68,7 +68,7 @@ def read_geojson(path: PathLike, place: str, encoding: str | None) -> list[Layer
 def _parse(path: PathLike, place: str, encoding: str | None) -> dict[str, Any]:
     text = read_text(path, encoding)
     check_size(place, text.count('"Feature"'), text.count("[") // 2)
-    if re.match(r'[\x1e\s]*\{[^\n]*"Feature"[^\n]*\}[ \t]*\n[\x1e\s]*\{', text) and '"features"' not in text:
+    if '"features"' not in text and re.search(r"\}[ \t]*\n[\x1e\s]*\{", text):  # one feature a line
         text = (
             '{"features": [' + re.sub(r"\}[ \t]*\n(?=[\x1e\s]*\{)", "},\n", text).replace("\x1e", "") + "]}"
         )
