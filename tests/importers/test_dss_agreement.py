@@ -111,3 +111,18 @@ def test_an_abbreviation_means_the_command_that_it_means_to_opendss():
     for verb in VERBS:
         for end in range(1, len(verb) + 1):
             assert meaning(verb[:end], VERBS) == meaning(verb[:end], theirs)
+
+
+def test_loads_are_allocated_as_opendss_allocates_them(tmp_path):
+    script = """New Circuit.c bus1=a basekv=12.47
+        New Line.ab a b length=1 units=km
+        New Load.b bus1=b kv=12.47 xfkva=1000
+        New EnergyMeter.m Line.ab 1 peakcurrent=[40 40 40]
+        Set voltagebases=[12.47]
+        CalcVoltageBases
+        Solve
+        """
+    before = solved(write(tmp_path, "before.dss", script))[1]
+    path = write(tmp_path, "m.dss", script + "AllocateLoads")
+    assert import_network(path, **DEFAULTS).kw == pytest.approx(solved(path)[1], rel=1e-3)
+    assert solved(path)[1] > 1.5 * before

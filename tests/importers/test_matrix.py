@@ -58,3 +58,8 @@ def test_times_that_cannot_be_minutes_need_their_unit(tmp_path):
         read(tmp_path, body, feeder)
     for stated, time in (("seconds", 4), ("minutes", 240), ("Drive time in seconds, by road\n", 4)):
         assert minutes(read(tmp_path, stated + body, feeder), "a", "b") == time
+
+
+def test_the_column_of_names_may_stand_anywhere(tmp_path):
+    result = read(tmp_path, "3,1,seconds,2\n120,0,1,60\n300,180,2,0\n0,360,3,420")
+    assert [minutes(result, "2", "3"), minutes(result, "3", "1")] == pytest.approx([5, 6])

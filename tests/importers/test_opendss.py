@@ -335,3 +335,16 @@ def test_the_usual_unit_is_not_assumed_where_it_makes_a_line_absurd(tmp_path):
         imported(tmp_path, script, "m.dss", **DEFAULTS)
     result = imported(tmp_path, script, "m.dss", length_unit="m", speed=60, **DEFAULTS)
     assert minutes(result, "b", "c") == pytest.approx(0.5)
+
+
+def test_a_neutral_makes_no_loop_and_no_supply(tmp_path):
+    script = """New Circuit.c bus1=a.1.2.3.4
+        New Line.short a.1.4 c.1.4 phases=2 length=1 units=km
+        New Line.long1 a.2.4 b.2.4 phases=2 length=1 units=km
+        New Line.long2 b.2.4 c.2.4 phases=2 length=1 units=km
+        New Line.dead c.3.4 e.3.4 phases=2 length=1 units=km
+        New Transformer.t phases=1 buses=[c.2.4 d.1.4]
+        New Load.d phases=1 bus1=d.1.4"""
+    result = imported(tmp_path, script, "m.dss", **DEFAULTS)
+    assert parents(result) == {"a": None, "b": "a", "c": "b", "d": "c"}
+    assert told(result, 'no phase that is live, and so carrying no supply: "Line.dead"')

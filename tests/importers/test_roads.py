@@ -141,3 +141,7 @@ def test_an_undirected_graph_keeps_one_way_roads_that_name_their_ends(tmp_path):
 def test_each_direction_keeps_its_own_time(tmp_path):
     assert both_ways(tmp_path, "from,to,minutes,oneway\na,b,2,no\nb,a,3,no") == [2, 3]
     assert both_ways(tmp_path, "from,to,minutes,oneway\na,b,2,-1\na,b,3,yes") == [3, 2]
+
+
+def test_timed_roads_need_no_readable_length_or_speed(tmp_path):
+    assert both_ways(tmp_path, "from,to,time,length_m,speed\na,b,2,n/a,signals") == [2, 2]

@@ -44,9 +44,10 @@ def _couplings(element: Element) -> Iterator[list[Node]]:
     if element.mixes_phases:
         yield [node for end in ends for node in _nodes(end)]
         return
+    carrying = {node for end in ends for node in _nodes(end)}
     for phase in range(element.phases):
         nodes = [(end.bus, end.nodes[phase]) for end in ends if end.nodes[phase]]
-        if element.phases == 1 or any(number != _NEUTRAL for _, number in nodes):
+        if not carrying.isdisjoint(nodes):
             yield nodes
 
 

@@ -52,6 +52,7 @@ def read_matrix(
     nodes, wanted = Names(ids), "depot" if settings.depot is None else settings.depot
     start = nodes.find(wanted) or wanted
     names = Names([*ids, start])
+    sheet = _with_names_first(sheet)
     header = _find_header(sheet, names, ids)
     labels = _bare(sheet, ids) if header is None else _labelled(sheet, header, names)
     if labels.unit is not None and labels.unit not in MINUTES:
@@ -121,6 +122,23 @@ def _time(numbers: NumberReader, sheet: Sheet, row: Row, cell: str, origin: str,
             f'{sheet.place}, row {row.number}: the time from "{origin}" to "{end}" {error}'
         ) from None
     return time
+
+
+def _with_names_first(sheet: Sheet) -> Sheet:
+    """The column of names, which repeats the other cells of the header, may stand anywhere."""
+    header, *body = sheet.rows
+    is_in_front = sorted(row.cell(0) for row in body) == sorted(header.cells[1:])
+    if is_in_front or len(header.cells) != len(body) + 1 or len(body) < 2:
+        return sheet
+    for at in range(1, len(header.cells)):
+        others = header.cells[:at] + header.cells[at + 1 :]
+        is_a_corner = not header.cells[at][:1].isdigit() and body[0].cell(at) in others
+        if is_a_corner and sorted({row.cell(at) for row in body}) == sorted(others):
+            rows = [
+                Row(row.number, [row.cell(at), *row.cells[:at], *row.cells[at + 1 :]]) for row in sheet.rows
+            ]
+            return sheet._replace(rows=rows)
+    return sheet
 
 
 def _find_header(sheet: Sheet, names: Names, ids: list[str]) -> Row | None:

@@ -27,6 +27,14 @@ def road_minutes(table: Table, straight: Floats, in_osmnx_units: bool, settings:
         column = table.columns.get(field)
         if column and column.unit is None and (unit := unit_named(column.header)) in scales:
             table.columns[field] = column._replace(unit=unit)
+    if all(table.texts("time")):  # the other two only check the times, and may hold anything
+        for field, scales in (("length", KILOMETRES), ("speed", KILOMETRES_AN_HOUR)):
+            try:
+                table.numbers(field, scales)
+            except InputError:
+                table.set_aside(field)
+        if table.states_unit("time", MINUTES) and "length" in table:
+            table.set_aside("length")
     speeds = _floats(table.numbers("speed", KILOMETRES_AN_HOUR))
     lengths = _lengths(table, straight, "m" if in_osmnx_units else None, settings)
     if "time" in table:
