@@ -131,3 +131,12 @@ def test_a_ring_of_couplers_and_its_grids_are_one_busbar_but_a_ring_of_lines_is_
     assert parents(result) == {"0": None, "1": "0", "2": "1", "3": "2", "4": "3"}
     with pytest.raises(InputError, match="1 loop"):
         imported(tmp_path, fed_by(3), "n.json", **DEFAULTS)
+
+
+def test_lines_that_wind_unevenly_are_not_mistaken_for_a_swap(tmp_path):
+    rng = np.random.default_rng(0)
+    for _ in range(40):
+        points = np.array([9.4, 51.3]) + np.cumsum(rng.normal(0, 0.01, (5, 2)), axis=0)
+        lengths = kilometres(points[:-1], points[1:], "degrees") * rng.uniform(1.1, 1.4, 4)
+        result = imported(tmp_path, chain(points.tolist(), lengths.tolist()), "n.json", **DEFAULTS)
+        assert result.instance.nodes[0].y == points[0, 1]

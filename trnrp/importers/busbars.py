@@ -20,19 +20,18 @@ def merge_between_busbars(network: Network, is_coupler: BranchTest, may_merge: B
 
     live = [(n, branch) for n, branch in enumerate(network.branches) if branch.closed and not branch.spare]
     kept, doubles = set[frozenset[str]](), []  # a second branch between the same two buses is merged later
-    for number, branch in live:
+    for number, branch in (pair for pair in live if is_coupler(pair[1])):
         ends = frozenset((branch.start, branch.end))
-        if is_coupler(branch) and len(ends) == 2 and ends not in kept:
+        if len(ends) == 2 and ends not in kept:
             if (one := busbar(branch.start)) != (other := busbar(branch.end)):
                 joined[one] = other
                 kept.add(ends)
             elif may_merge(branch):
                 doubles.append(number)
     first: dict[frozenset[str], frozenset[str]] = {}
-    for number, branch in live:
+    for number, branch in (pair for pair in live if may_merge(pair[1]) and not is_coupler(pair[1])):
         ends, bars = frozenset((branch.start, branch.end)), frozenset(map(busbar, (branch.start, branch.end)))
-        may_double = not is_coupler(branch) and may_merge(branch) and len(bars) == 2
-        if may_double and first.setdefault(bars, ends) != ends:
+        if len(bars) == 2 and first.setdefault(bars, ends) != ends:
             doubles.append(number)
     for number in doubles:
         network.branches[number] = network.branches[number]._replace(spare=True)

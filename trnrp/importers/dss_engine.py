@@ -5,6 +5,7 @@ every definition as written, less the few properties that write a file or load a
 sent under its full name, so that neither an abbreviation nor a position can stand for one of those.
 """
 
+import gc
 import json
 import re
 import sys
@@ -200,6 +201,8 @@ class _Engine:
         return kept
 
     def _note_units(self, target: str, words: list[Word]) -> None:
+        if not (words := [word for word in words if word[0] in ("units", "like")]):
+            return
         lines, units = self.dss.Lines, self.written_units
         name = lines.Name()
         if target and target.lower() != f"line.{name}":
@@ -290,6 +293,7 @@ def build(dss: Any, commands: list[Any]) -> dict[str, Any]:
 
 def main(request: str, answer: str) -> None:
     sys.modules["pandas"] = None  # type: ignore[assignment]  # optional there, and slow to load
+    gc.disable()  # nothing here makes cycles, and a large model makes many objects
     import opendssdirect
 
     Path(answer).write_text(json.dumps(build(opendssdirect, json.loads(Path(request).read_text()))))

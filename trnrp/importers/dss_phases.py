@@ -26,16 +26,25 @@ class Supply(NamedTuple):
 
 def trace_phases(circuit: Circuit, sources: Sequence[Terminal]) -> Supply:
     feeder, loops = _walk(circuit, sources)
+    live = {bus for bus, _ in feeder}
+    fed = {(node[0], above[0]) for node, above in feeder.items() if above and above[0] != node[0]}
+    if len(fed) == len(live.difference(source.bus for source in sources)):  # one route to each, as is usual
+        return Supply(live, set(map(frozenset, fed)) | loops, [])
     flows = _flows(circuit, feeder)
     parents = _choose_parents(flows, [source.bus for source in sources])
     paths = {frozenset(pair) for pair in parents.items()} | loops
     split = [end for start, ends in flows.items() for end in ends if frozenset((start, end)) not in paths]
-    return Supply({bus for bus, _ in feeder}, paths, list(dict.fromkeys(split)))
+    return Supply(live, paths, list(dict.fromkeys(split)))
+
+
+def _neutral(terminal: Terminal) -> int | None:
+    nodes = terminal.nodes
+    return _NEUTRAL if _NEUTRAL in nodes and any(0 < node < _NEUTRAL for node in nodes) else None
 
 
 def _nodes(terminal: Terminal) -> list[Node]:
-    has_phase = any(0 < node < _NEUTRAL for node in terminal.nodes)
-    return [(terminal.bus, n) for n in terminal.nodes if n and not (n == _NEUTRAL and has_phase)]
+    neutral = _neutral(terminal)
+    return [(terminal.bus, node) for node in terminal.nodes if node and node != neutral]
 
 
 def _couplings(element: Element) -> Iterator[list[Node]]:
@@ -44,10 +53,10 @@ def _couplings(element: Element) -> Iterator[list[Node]]:
     if element.mixes_phases:
         yield [node for end in ends for node in _nodes(end)]
         return
-    carrying = {node for end in ends for node in _nodes(end)}
+    has_neutral = all(map(_neutral, ends))
     for phase in range(element.phases):
         nodes = [(end.bus, end.nodes[phase]) for end in ends if end.nodes[phase]]
-        if not carrying.isdisjoint(nodes):
+        if not (has_neutral and all(number == _NEUTRAL for _, number in nodes)):
             yield nodes
 
 

@@ -15,11 +15,15 @@ _PLAIN = r"(?:[^ \t,=!/]+|/(?!/))*+"
 _WORD = re.compile(
     rf"((?>{_QUOTED}|{_PLAIN}))[ \t]*(?:(=)[ \t]*(?:({_QUOTED})|({_PLAIN})[ \t]*))?[,=]?[ \t]*"
 )
+_USUAL_LINE = re.compile(r"(?:[\w.%@+~-]++(?:=[\w.%@+-]++)?+(?:,?[ \t]++|,|$))++")
 _VARIABLE = re.compile(r"@[^^]+(?=\^)|@[^.]+")
 
 
 def split_words(line: str) -> tuple[list[Word], str]:
     """The words, and what OpenDSS leaves unread, comments apart: it stops at the first empty value."""
+    if _USUAL_LINE.fullmatch(line):  # most lines, and several times quicker
+        parts = (word.rpartition("=") for word in line.replace(",", " ").split())
+        return [(name.lower(), value) for name, _, value in parts], ""
     words: list[Word] = []
     for found in _WORD.finditer(line):
         first, equals, quoted, plain = found.groups()

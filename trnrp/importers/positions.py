@@ -162,20 +162,17 @@ def _check_degrees(known: Mapping[str, Point], spans: _Spans | None) -> None:
 def _fits_better(one: _Spans, other: _Spans) -> bool:
     """In degrees. Lines may all wind, so ratios that agree with each other say more than ratios near 1."""
     mine, theirs = one.windings("degrees"), other.windings("degrees")
-    if not one.are_alike():
-        if _agree_better(mine, theirs):
-            return True
-        if _agree_better(theirs, mine):
-            return False
     own_error, other_error = np.median(np.abs(mine)), np.median(np.abs(theirs))
-    return bool(other_error > 0.05 and own_error < min(other_error / 2, _CLOSE))
-
-
-def _agree_better(one: Floats, other: Floats) -> bool:
-    """Whether believable windings scatter so much less that chance would do it about once in a thousand."""
-    own, rival = (np.abs(windings - np.median(windings)).mean() for windings in (one, other))
-    margin = min(0.6, 1e-3 ** (1 / (len(one) - 1)))
-    return bool(rival > 0.01 and own < margin * rival and -_EXACT < np.median(one) < _MOST_WINDING)
+    is_nearer = bool(other_error > 0.05 and own_error < min(other_error / 2, _CLOSE))
+    if one.are_alike():
+        return is_nearer
+    own, rival = (np.abs(windings - np.median(windings)).mean() for windings in (mine, theirs))
+    if is_nearer and (own_error < _EXACT / 2 or np.median(theirs) < 0):  # no line is shorter than straight
+        return bool(own <= rival + _EXACT)
+    by_chance = min(0.6, 1e-3 ** (1 / (len(mine) - 1)))  # about once in a thousand, scatter is so much less
+    if np.mean(theirs < -0.05) >= 0.25 and mine.min() > -_EXACT:
+        by_chance = 1.0
+    return bool(rival > 0.01 and own < by_chance * rival and -_EXACT < np.median(mine) < _MOST_WINDING)
 
 
 def _drop_placeholders(known: dict[str, Point]) -> None:
