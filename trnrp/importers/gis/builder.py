@@ -193,16 +193,18 @@ class Builder:
         ids = {name for element in self.elements for name in element.ends} if self.by_ids else set()
         named: dict[int, str] = {}
         taken: set[str] = set()
+        uses: Counter[str] = Counter()
         for rank, (each, name) in enumerate(offers):
             if each not in named:
                 is_id = rank < self._id_labels
-                named[each] = name if is_id else unused_name(name, taken, ids)
+                uses[name] += 1  # a feature of many parts offers one name many times
+                named[each] = name if is_id else unused_name(name, taken, ids, first=uses[name])
                 taken.add(named[each])
         return named
 
 
-def unused_name(name: str, *taken: Container[str]) -> str:
-    candidates = (name if number == 1 else f"{name}/{number}" for number in count(1))
+def unused_name(name: str, *taken: Container[str], first: int = 1) -> str:
+    candidates = (name if number == 1 else f"{name}/{number}" for number in count(first))
     return next(each for each in candidates if not any(each in names for names in taken))
 
 
