@@ -1,5 +1,6 @@
 """The relaxation, the search and the branching, from poor routes, so that none leans on the annealing."""
 
+import itertools
 import math
 
 import numpy as np
@@ -71,3 +72,17 @@ def test_branches_bring_the_bound_near_without_the_search(seed, monkeypatch):
     bounds = [incumbent.bound for _ in Branching(incumbent, Budget(0.15)).steps()]
     assert bounds[-1] <= first_cost * (1 + 1e-10)
     assert (incumbent.solver, bounds[-1]) == ("prices", pytest.approx(first_cost, rel=0.03))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_no_route_at_its_true_times_is_cheaper_than_the_settled_values(seed):
+    problem = problem_of(*random_crews(seed, 5))
+    relaxation = Relaxation(poor_incumbent(problem), Budget())
+    relaxation.tune(60, 1.0, 0.1, 9)
+    settled = relaxation.settle(seed % 2 * 1e-4)
+    price, values = settled.grid.price, settled.grid.value.reshape(len(settled.graph.after), -1)
+    times = np.arange(price.shape[1])
+    for route in (route for length in range(1, 6) for route in itertools.permutations(range(5), length)):
+        offsets = np.cumsum([0, *problem.legs[route[:-1], route[1:]]]) / settled.step
+        paid = sum(np.interp(times + at, times, price[stop]) for stop, at in zip(route, offsets, strict=True))
+        assert (values[settled.graph.first_state[route[0]], times] <= paid + 1e-9).all()
