@@ -93,6 +93,7 @@ def test_the_zone_is_the_machines_where_that_fits_the_start(start, machine_zone,
     [
         ("12:59", "before the start"),
         ("25:00", "not a time of day"),
+        ("8026-01-05T14:00", "year 8026"),
         ("1405", "not a clock time"),
         ("2026-01-05", "not a clock"),
     ],

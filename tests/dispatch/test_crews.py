@@ -187,6 +187,12 @@ def test_a_crew_that_joins_a_lone_crew_takes_the_planner_where_the_policy_is_for
         dispatch.join("1")
 
 
+def test_without_a_clock_the_first_orders_wait_for_the_first_crews(start):
+    dispatch = start(crews=[Crew("1", ready_at=30), Crew("2", ready_at=30), Crew("3", ready_at=90)])
+    first, second = dispatch.next().orders
+    assert (dispatch.send("1", first.stop).time, dispatch.next().orders[0].stop) == (30, second.stop)
+
+
 def test_a_policy_for_one_crew_is_refused_for_several(start):
     with pytest.raises(InputError, match="directs one crew"):
         start(policy="snrr")

@@ -23,7 +23,7 @@ from trnrp.runtime.files import PathLike, read_bytes
 from trnrp.runtime.limits import Progress
 
 _BY_NAME = ("optimal", "planner", *FLEET_RULES)  # all that a journal may call up by name
-_LONGEST_SOLVE = 120  # seconds that crews may be kept waiting for their optimum
+_LONGEST_SOLVE = 20  # seconds, by forecast, that crews may be kept waiting for their optimum
 
 PolicySource = Policy | FleetPolicy | PathLike
 

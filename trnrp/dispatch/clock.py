@@ -133,6 +133,8 @@ class Clock(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
             raise InputError(
                 f"{self._local(moment):%Y-%m-%d %H:%M} is before the start, {self.moment(0):%Y-%m-%d %H:%M}."
             )
+        if (moment - first).total_seconds() >= _CENTURY_SECONDS:
+            raise InputError(f"the time is in the year {moment.year}. Check it.")
         return max(0.0, self.time_of(moment)), notes
 
     def _moment_of(

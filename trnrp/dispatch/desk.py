@@ -99,9 +99,11 @@ class Desk:
         return receipt
 
     def present(self, timeline: Timeline) -> float:
-        """By the clock if there is one, and never before the last entry."""
-        clock = self.journal.clock
-        return timeline.scene.time if clock is None else max(timeline.scene.time, clock.time_of(self.now()))
+        """By the clock or, without one, once some crew is ready. It is never before the last entry."""
+        clock, scene = self.journal.clock, timeline.scene
+        if clock is not None:
+            return max(scene.time, clock.time_of(self.now()))
+        return max(scene.time, min((duty.since for duty in scene.crews if duty.on_shift), default=0.0))
 
     def time_of(self, when: When, timeline: Timeline) -> tuple[float, tuple[str, ...]]:
         """The time since the start, and notes on how it was read."""

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from trnrp.dispatch.clock import When, read_duration
 from trnrp.dispatch.desk import Desk, Draft
-from trnrp.dispatch.entries import KINDS, Action, Arrive, Join, OffShift, Report
+from trnrp.dispatch.entries import KINDS, Action, Arrive, Join, OffShift, Report, Send
 from trnrp.dispatch.scene import Scene
 from trnrp.dispatch.timeline import Timeline, not_undone
 from trnrp.instances.assumptions import some
@@ -45,7 +45,7 @@ class Drafter:
                 )
             return Draft(action, scene.crew(action.crew).last_stop_ended + elapsed)
         if (clock := desk.journal.clock) is None:
-            return Draft(action, scene.modelled_time(action))
+            return Draft(action, desk.present(timeline) if kind is Send else scene.modelled_time(action))
         gap = "This is taken to have happened now, over a day after all else. If not, correct its --time."
         return Draft(
             action, desk.present(timeline), notes=() if clock.is_live(scene.time, desk.now()) else (gap,)

@@ -54,7 +54,7 @@ def orders_for(adviser: Adviser, scene: Scene, progress: Progress) -> tuple[Orde
     if state.done or not state.free:
         return ()
     costs = exact_costs(adviser, state.seen_by(0), progress) if len(state.crews) == 1 else None
-    routes = plan(adviser, state)
+    routes = plan(adviser, state, progress)
     if costs is None:
         others = runners_up(state, routes, adviser.seed, progress) if routes else {}
     else:

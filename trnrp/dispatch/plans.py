@@ -20,7 +20,7 @@ Routes = dict[int, list[int]]
 """By the number of each free crew that should move: its order, and then its likely stops."""
 
 
-def plan(adviser: Adviser, state: FleetState) -> Routes:
+def plan(adviser: Adviser, state: FleetState, progress: Progress) -> Routes:
     """The planner's own plan, or another policy's stops if every likely fault is real."""
     if state.done or not state.free or not len(state.stops):
         return {}
@@ -30,6 +30,8 @@ def plan(adviser: Adviser, state: FleetState) -> Routes:
         return {0: policy.plan(state.seen_by(0))}
     if type(policy) is FleetPlanner:
         return {crew: route for crew, route in enumerate(policy.plan(state)) if route and crew in state.free}
+    if isinstance(policy, FleetOptimalPolicy):
+        policy.value(state, progress=progress)
     with located(f'policy "{adviser.name}"'):
         orders = checked_orders(state, adviser.fleet_policy.orders(state))
         if not orders or isinstance(policy, FleetOptimalPolicy):
