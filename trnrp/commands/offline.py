@@ -77,7 +77,7 @@ def _route_one_crew(args: argparse.Namespace, instance: "Instance", scenario: "S
 
 def _route_crews(args: argparse.Namespace, instance: "Instance", scenario: "Scenario") -> None:
     from trnrp.fleet.offline.problem import lay_out_problem
-    from trnrp.fleet.offline.solver import check_method, solve_fleet_offline
+    from trnrp.fleet.offline.solver import check_solver, solve_fleet_offline
     from trnrp.instances.crews import load_crews
     from trnrp.model.fleet_forest import fault_fleet_forest
     from trnrp.model.fleet_state import FleetState
@@ -85,7 +85,7 @@ def _route_crews(args: argparse.Namespace, instance: "Instance", scenario: "Scen
 
     crews = load_crews(args.crews, instance)
     names = [crew.name for crew in crews]
-    check_method(args.solver, len(crews))
+    check_solver(args.solver, len(crews))
     if args.write_model is not None:
         from trnrp.fleet.offline.mip import write_model
 
@@ -96,7 +96,7 @@ def _route_crews(args: argparse.Namespace, instance: "Instance", scenario: "Scen
             instance,
             crews,
             scenario,
-            method=args.solver,
+            solver=args.solver,
             time_limit=args.time_limit,
             progress=lambda share: show("Solving", share),
         )

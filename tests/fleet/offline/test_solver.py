@@ -55,14 +55,14 @@ def test_the_reference_values_are_matched(instance, crews, row):
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_every_method_agrees_with_enumeration(seed):
+def test_every_solver_agrees_with_enumeration(seed):
     instance, crews = random_crews(seed, 1 + seed % 5)
     best = best_plan(instance, crews, all_faulty(instance))
-    for method in ("auto", "mip"):
-        result = solved(instance, crews, method=method)
+    for solver in ("auto", "mip"):
+        result = solved(instance, crews, solver=solver)
         assert result.proven
         assert fleet_latency(instance, crews, result.routes) == pytest.approx(best, rel=1e-10)
-    assert solved(instance, crews, method="heuristic").lower_bound <= best * (1 + 1e-10)
+    assert solved(instance, crews, solver="heuristic").lower_bound <= best * (1 + 1e-10)
 
 
 @pytest.mark.parametrize("seed", range(25))
@@ -80,7 +80,7 @@ def test_no_bound_exceeds_the_optimum_when_stopped_early(seed):
 @pytest.mark.parametrize("seed", [0, 1, 5])
 def test_the_mip_agrees_with_the_search_beyond_enumeration(seed):
     instance, crews = random_crews(seed, 8)
-    by_mip = solved(instance, crews, method="mip")
+    by_mip = solved(instance, crews, solver="mip")
     assert (by_mip.proven, by_mip.solver) == (True, "mip")
     assert by_mip.cost == pytest.approx(solved(instance, crews).cost, rel=1e-8)
 
@@ -148,7 +148,7 @@ def test_a_thousand_crews_are_proven_on_a_few_faults(seed):
     many = [replace(crews[number % len(crews)], name=str(number)) for number in range(1000)]
     result = solved(instance, many)
     assert (result.proven, len(result.routes)) == (True, 1000)
-    assert result.cost == pytest.approx(solved(instance, many[: 4 * len(crews)], method="mip").cost)
+    assert result.cost == pytest.approx(solved(instance, many[: 4 * len(crews)], solver="mip").cost)
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -184,18 +184,18 @@ def test_nothing_dark_needs_no_crew():
 @pytest.mark.parametrize(
     ("options", "error", "message"),
     [
-        ({"method": "best"}, InputError, 'no solver "best"'),
-        ({"method": "dp"}, InputError, "dp routes one crew"),
-        ({"method": "mip"}, LimitError, "limited to 30 faults"),
+        ({"solver": "best"}, InputError, 'no solver "best"'),
+        ({"solver": "dp"}, InputError, "dp routes one crew"),
+        ({"solver": "mip"}, LimitError, "limited to 30 faults"),
         ({"work": -1}, InputError, "work is -1"),
-        ({"faults": {"3"}}, InputError, "not the number of a dark node"),
+        ({"scenario": {"3"}}, InputError, "not the number of a dark node"),
         ({"crews": 0}, InputError, "0 crews"),
     ],
 )
 def test_bad_input_is_refused(options, error, message):
     instance = generate(31, 1, 0)
     with pytest.raises(error, match=message):
-        solve_fleet_offline(instance, **{"crews": 2, "faults": all_faulty(instance)} | options)
+        solve_fleet_offline(instance, **{"crews": 2, "scenario": all_faulty(instance)} | options)
 
 
 @pytest.mark.skipif("TRNRP_REFERENCE_DATA" not in os.environ, reason="TRNRP_REFERENCE_DATA is not set")

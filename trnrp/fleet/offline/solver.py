@@ -31,9 +31,9 @@ _WORK_WITHOUT_LIMITS = 600.0
 def solve_fleet_offline(
     instance: Instance,
     crews: Crews,
-    faults: Scenario,
+    scenario: Scenario,
     *,
-    method: str = "auto",
+    solver: str = "auto",
     time_limit: float | None = 60.0,
     work: float | None = None,
     progress: Progress = no_progress,
@@ -43,8 +43,8 @@ def solve_fleet_offline(
     Args:
         instance: The network and its outage.
         crews: Their number, or each one's start and ready time.
-        faults: The numbers of the faulty nodes. The top of each dark area is faulty, listed or not.
-        method: "auto", "mip" or "heuristic"; for one crew also "dp".
+        scenario: The numbers of the faulty nodes. The top of each dark area is faulty, listed or not.
+        solver: "auto", "mip" or "heuristic"; for one crew also "dp".
         time_limit: Seconds, after which the best routes and bound so far are returned. None for no limit.
         work: Limits "auto" and "heuristic" to about that many seconds of one core. It is counted and not
             measured, so the result is the same on every run unless `timed_out` is set. With neither limit,
@@ -55,11 +55,11 @@ def solve_fleet_offline(
         A route of node numbers for each crew, their cost, a lower bound and whether the two meet.
 
     Raises:
-        InputError: A crew, fault, method or limit is not valid.
+        InputError: A crew, fault, solver or limit is not valid.
         LimitError: There are too many faults for the MIP or the DP.
     """
-    fleet = _fleet_forest(FleetState.start(instance, crews), faults)
-    return _solve(fleet, method, Budget(work, time_limit, progress), progress, for_bound=False)
+    fleet = _fleet_forest(FleetState.start(instance, crews), scenario)
+    return _solve(fleet, solver, Budget(work, time_limit, progress), progress, for_bound=False)
 
 
 def bound_storm(
@@ -87,44 +87,44 @@ def bound_storm(
     return _solve(fleet, "auto", budget, no_progress, for_bound=True)
 
 
-def check_method(method: str, crews: int) -> None:
-    if method not in SOLVERS:
-        raise InputError(f'there is no solver "{method}". Choose from {", ".join(SOLVERS)}.')
-    if method == "dp" and crews > 1:
+def check_solver(solver: str, crews: int) -> None:
+    if solver not in SOLVERS:
+        raise InputError(f'there is no solver "{solver}". Choose from {", ".join(SOLVERS)}.')
+    if solver == "dp" and crews > 1:
         raise InputError(f"the solver dp routes one crew, and there are {crews:,}. Use auto or mip.")
 
 
 def _fleet_forest(start: FleetState, scenario: Scenario) -> FleetForest:
     for stray in set(scenario).difference(start.outage.stops.tolist()):
         raise InputError(
-            f"the faults hold {stray!r}, which is not the number of a dark node. "
+            f"the scenario holds {stray!r}, which is not the number of a dark node. "
             "instance.index(id) gives a node's number."
         )
     return fault_fleet_forest(start, frozenset(scenario))
 
 
 def _solve(
-    fleet: FleetForest, method: str, budget: Budget, progress: Progress, *, for_bound: bool
+    fleet: FleetForest, solver: str, budget: Budget, progress: Progress, *, for_bound: bool
 ) -> FleetOfflineResult:
-    check_method(method, fleet.crews)
+    check_solver(solver, fleet.crews)
     if fleet.crews == 1 and fleet.target[0] < 0:
-        return _solve_for_one_crew(fleet, method, budget, progress)
+        return _solve_for_one_crew(fleet, solver, budget, progress)
     if fleet.forest.size == 0:
         return FleetOfflineResult(0.0, ((),) * fleet.crews, 0.0, True, "bounds")
     if budget.left == math.inf:
         budget.work = _WORK_WITHOUT_LIMITS
     problem, useful = without_spare_crews(lay_out_problem(fleet))
-    result = _solve_for_several(problem, method, budget, for_bound)
+    result = _solve_for_several(problem, solver, budget, for_bound)
     routes = dict(zip(useful.tolist(), result.routes, strict=True))
     return replace(result, routes=tuple(routes.get(crew, ()) for crew in range(fleet.crews)))
 
 
 def _solve_for_one_crew(
-    fleet: FleetForest, method: str, budget: Budget, progress: Progress
+    fleet: FleetForest, solver: str, budget: Budget, progress: Progress
 ) -> FleetOfflineResult:
     forest, work = fleet.forest, budget.work if budget.work < math.inf else None
     one = solve_forest(
-        forest, solver=method, time_limit=budget.deadline.share(), work=work, progress=progress
+        forest, solver=solver, time_limit=budget.deadline.share(), work=work, progress=progress
     )
     delay = float(fleet.time_left[0] * forest.customers.sum())
     route = tuple(forest.nodes[list(one.route)].tolist())
@@ -133,8 +133,8 @@ def _solve_for_one_crew(
     )
 
 
-def _solve_for_several(problem: Problem, method: str, budget: Budget, for_bound: bool) -> FleetOfflineResult:
-    if method == "mip":
+def _solve_for_several(problem: Problem, solver: str, budget: Budget, for_bound: bool) -> FleetOfflineResult:
+    if solver == "mip":
         from trnrp.offline.mip import check_mip_size
 
         check_mip_size(problem.size)
@@ -143,7 +143,7 @@ def _solve_for_several(problem: Problem, method: str, budget: Budget, for_bound:
     incumbent = first_routes(problem, order, float(nearest.times.mean()), budget)
     near = np.take_along_axis(nearest.places, np.argsort(nearest.times, axis=1, kind="stable"), axis=1)
     annealing = Annealing(incumbent, near, budget)
-    if method == "mip":
+    if solver == "mip":
         from trnrp.fleet.offline.mip import solve_mip
 
         annealing.improve(min(annealing.usual_work, budget.left / 2))
@@ -152,11 +152,11 @@ def _solve_for_several(problem: Problem, method: str, budget: Budget, for_bound:
             incumbent.offer_bound(scheduling_bound(problem, durations, order), "bounds")
         return incumbent.result(budget.timed_out)
     incumbent.offer_bound(scheduling_bound(problem, durations, order), "bounds")
-    if method == "heuristic":
+    if solver == "heuristic":
         annealing.improve(min(_HEURISTIC_RUNS * annealing.usual_work, _MOST_HEURISTIC_WORK, budget.left))
     else:
         _close_gap(incumbent, annealing, budget, _FOR_BOUND if for_bound else _FOR_ROUTES)
-    return incumbent.result(budget.bound_by_clock if method == "auto" else budget.timed_out)
+    return incumbent.result(budget.bound_by_clock if solver == "auto" else budget.timed_out)
 
 
 def _close_gap(incumbent: FleetIncumbent, annealing: Annealing, budget: Budget, share: float) -> None:
