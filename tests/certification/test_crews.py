@@ -95,10 +95,10 @@ def test_a_fleets_bound_above_a_policys_cost_fails(monkeypatch):
 
 @pytest.mark.parametrize("factor", [0.99, 1, 1.01])
 def test_the_mip_checks_the_search_on_a_storm_cut_to_size(monkeypatch, factor):
-    def wrong(*arguments, solve=solver.solve_fleet_offline, method="auto", **limits):
-        result = solve(*arguments, method=method, **limits)
+    def wrong(*arguments, solve=solver.solve_fleet_offline, solver="auto", **limits):
+        result = solve(*arguments, solver=solver, **limits)
         assert sum(map(len, result.routes)) == 6
-        cost = result.cost * (factor if method == "auto" else 1)
+        cost = result.cost * (factor if solver == "auto" else 1)
         return replace(result, cost=cost, lower_bound=cost)
 
     monkeypatch.setattr(solver, "solve_fleet_offline", wrong)

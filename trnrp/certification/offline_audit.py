@@ -82,7 +82,7 @@ def check_fleet_mip(
         instance = instance.with_outage(instance.ids[fault] for fault in kept)
     solve = functools.partial(solve_fleet_offline, instance, crews[:FLEET_MIP_CREWS], kept)
     search = solve(time_limit=deadline.share(0.5), work=1.0)
-    mip = solve(method="mip", time_limit=deadline.share())
+    mip = solve(solver="mip", time_limit=deadline.share())
     agree = max(search.lower_bound, mip.lower_bound) <= min(search.cost, mip.cost) * (1 + _MIP_TOLERANCE)
     if agree and (search.timed_out or mip.timed_out):
         return None

@@ -1,7 +1,5 @@
 """An experiment as tidy CSV and as the paper's two kinds of table, in the terminal and in Markdown."""
 
-import csv
-import io
 import re
 from collections.abc import Iterator, Sequence
 from itertools import groupby
@@ -10,6 +8,7 @@ from typing import NamedTuple
 
 from trnrp.experiment.cell import CellResult
 from trnrp.experiment.rows import ExperimentRow, mean_gap, rows_of
+from trnrp.instances.tables.writing import csv_text
 from trnrp.report.numbers import amount, percent, percent_interval
 from trnrp.report.terminal import print_table, printable, say
 from trnrp.runtime.files import PathLike, write_text
@@ -29,11 +28,8 @@ class MarkdownTable(NamedTuple):
 
 def write_reports(folder: PathLike, results: Sequence[CellResult], preset: str) -> None:
     """results.csv and tables.md."""
-    text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow(ExperimentRow._fields)
-    writer.writerows(map(_inert, row) for result in results for row in rows_of(result))
-    write_text(Path(folder, "results.csv"), text.getvalue())
+    rows = [row for result in results for row in rows_of(result)]
+    write_text(Path(folder, "results.csv"), csv_text(ExperimentRow._fields, rows))
     write_text(
         Path(folder, "tables.md"),
         "\n\n".join([_legend(results, preset), *map(markdown, tables(results))]) + "\n",
@@ -103,12 +99,6 @@ def _training(network: str, results: list[CellResult], methods: list[str]) -> Ma
 
 def _place(result: CellResult) -> list[str]:
     return [f"{result.cell.repair_time:g}", f"{result.cell.fault_probability:g}"]
-
-
-def _inert(value: object) -> object:
-    """A spreadsheet would run text that starts like a formula."""
-    formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{value}" if formula else value
 
 
 def _escaped(text: str) -> str:
