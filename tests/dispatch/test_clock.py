@@ -141,9 +141,10 @@ def test_a_time_without_seconds_comes_after_what_was_entered_in_that_minute(star
     assert [entry.late for entry in dispatch.log()] == [False, False]
 
 
-def test_a_clock_time_is_refused_where_there_is_no_clock(start):
+@pytest.mark.parametrize("said", ["14:05", "2026-01-05T14:00Z"])
+def test_a_clock_time_is_refused_where_there_is_no_clock(start, said):
     with pytest.raises(InputError, match="without --time"):
-        start(None, "2026-01-05T14:00Z", None).record("fuse", time="2026-01-05T14:00Z")
+        start(None, "2026-01-05T14:00Z", None).record("fuse", time=said)
 
 
 def test_an_unknown_zone_is_refused(start):

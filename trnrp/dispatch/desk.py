@@ -111,9 +111,10 @@ class Desk:
         if isinstance(when, str) and when.strip().casefold() == "now":
             return self.present(timeline), ()
         if isinstance(when, str | float | int) and (clock is None or not isinstance(when, str)):
-            if isinstance(when, str) and "-" in when[1:] and ":" in when:
+            if isinstance(when, str) and ":" in when:  # read as a duration, 14:05 would be quietly wrong
                 raise InputError(
-                    f'"{when[:100]}" is a clock time, and this journal was started without --time.'
+                    f'"{when[:100]}" is a clock time, and this journal was started without --time. Give the '
+                    "time since the start, as 75 or 1h15min."
                 )
             return read_duration(when, units, "time"), ()
         if clock is None:
