@@ -116,7 +116,8 @@ def test_meters_in_a_file_point_to_the_transformer(dispatch, tmp_path):
     dispatch("start", "street.json")
     outcome = dispatch("record", "--at", "FUSE", "--meters", "out.csv")
     assert ("declares 5 customers restored" in outcome.out, "Next stop: xfmr" in outcome.out) == (True, True)
-    assert dispatch("record", "--at", "xfmr", "--meters", "none.txt", "--json").json["next_stop"] is None
+    outcome = dispatch("record", "--at", "xfmr", "--meters", "none.txt", "--json")
+    assert (outcome.json["next_stop"], "lists no meter" in outcome.err) == (None, True)
 
 
 def test_a_night_with_two_crews_by_the_clock(dispatch, tmp_path):

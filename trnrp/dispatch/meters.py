@@ -5,6 +5,7 @@ from collections.abc import Collection
 import numpy as np
 
 from trnrp.dispatch.feeder import Feeder
+from trnrp.instances.assumptions import assume
 from trnrp.model.instance import Instance
 from trnrp.runtime.arrays import Flags
 from trnrp.runtime.errors import InputError
@@ -22,6 +23,8 @@ def read_meters(path: PathLike, instance: Instance) -> tuple[list[str], list[str
             raise InputError(f'{where}: "{name[:100]}" is not a node of {instance.name}.{names.hint(name)}')
         if is_out.setdefault(node, dark) != dark:
             raise InputError(f'{where}: node "{node}" is reported both dark and live. Keep one report.')
+    if not is_out:
+        assume(f"{path} lists no meter, so none is taken to be out.")
     return [node for node, out in is_out.items() if out], [node for node, out in is_out.items() if not out]
 
 
