@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: certify test lint surface
+.PHONY: certify test lint docs surface
 
 certify: .venv/installed
 	$(BIN)/python cli.py certify
@@ -14,6 +14,9 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/installed-dev
+	$(BIN)/mkdocs build
 
 surface: .venv/installed-dev
 	$(BIN)/python -m pytest tests/test_surface.py --pin-surface

@@ -53,7 +53,7 @@ def solved(nodes, crews, cell, seed):
 
 
 def optimum():
-    """The paper's twelve cells, a tree each. The planner, with its exact step off, is summed over all storms."""
+    """The paper's twelve cells, a tree each. The planner, with its exact step off, plays every storm."""
     errors = [
         abs(solve_fleet(i, crews).expected_cost - float(row["optimum"]))
         for i, crews, row in reference_cases()

@@ -26,7 +26,19 @@ _NAMED: dict[str | None, Callable[[Instance, int], Hashable]] = {
 
 @dataclass(frozen=True)
 class Aggregation:
-    """What the table remembers of the location and of each set. A set left at None is forgotten."""
+    """What a lookup table remembers of the location and of each set.
+
+    Each is "members" to keep it whole, "size" to keep its size, None to forget it, or a function from the
+    instance and a node to a label, to count its nodes by label.
+
+    Args:
+        name: Its label in results.
+        location: The crew's node.
+        hidden: The dark nodes that may or may not be faulty.
+        known_faults: The dark nodes whose parent has service.
+        visited: The dark nodes that were found sound, or repaired.
+        served: The nodes with service.
+    """
 
     name: str
     location: Grouping | None = "members"

@@ -20,6 +20,15 @@ class Schedule:
     """A rate at a state's Nth visit: first × (scale / (scale + N − 1))^power, and at least `floor`.
 
     The default is 1/N. `Schedule(0.1, power=0)` is a constant.
+
+    Args:
+        first: The rate at the first visit, from 0 to 1.
+        scale: About how many visits it takes to fall by half, where the power is 1.
+        power: How steeply it falls.
+        floor: The least that it becomes.
+
+    Raises:
+        InputError: A value is out of range.
     """
 
     first: float = 1.0
@@ -40,14 +49,24 @@ class Schedule:
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """Changes to a preset. Whatever is left at None stays as the preset has it."""
+    """Changes to a preset of `train`. Whatever is left at None stays as the preset has it.
+
+    Args:
+        step_size: How far each visit moves a state's value.
+        exploration: The chance of a random stop.
+        pruning: "none", "nearer-ancestor" or "known-faults".
+        trace: λ, from 0 to learn from the next decision alone, to 1 for the whole episode.
+        estimate: Learn a correction to a scheduling estimate, instead of starting from 0.
+        keep_best: Act on the table that did best on the validation storms, not on the last.
+        stopping: Called with the learning curve after each batch. It returns the reason to stop, or None.
+    """
 
     step_size: Schedule | None = None
-    exploration: Schedule | None = None  # the chance of a random stop
+    exploration: Schedule | None = None
     pruning: str | None = None
-    trace: float | None = None  # λ: 0 learns from the next decision alone, 1 from the whole episode
-    estimate: bool | None = None  # learn a correction to a scheduling estimate, instead of starting from 0
-    keep_best: bool | None = None  # act on the table that did best on the validation storms, not the last
+    trace: float | None = None
+    estimate: bool | None = None
+    keep_best: bool | None = None
     stopping: StoppingRule | None = None
 
 

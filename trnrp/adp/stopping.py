@@ -23,9 +23,14 @@ StoppingRule = Callable[[Sequence[CurvePoint]], str | None]
 
 @dataclass(frozen=True)
 class Converged:
-    """The paper's rule: no new state in the last batch, and small changes in the last three.
+    """The paper's rule to end training: no new state in the last batch, and small changes in the last three.
 
-    `threshold` is a share of the value at the start, so that it does not depend on the units.
+    Args:
+        threshold: The largest small change, as a share of the value at the start.
+        warm_up: The episodes that must come before those batches.
+
+    Raises:
+        InputError: The threshold is not above 0.
     """
 
     threshold: float = 0.001
@@ -44,7 +49,14 @@ class Converged:
 
 @dataclass(frozen=True)
 class NoImprovement:
-    """Stop once this many batches in a row have not lowered the cost on the validation storms."""
+    """A rule to end training once the cost on the validation storms no longer falls.
+
+    Args:
+        batches: How many in a row must fail to lower it.
+
+    Raises:
+        InputError: That is less than 1.
+    """
 
     batches: int = 20
 

@@ -44,7 +44,18 @@ def save_training(training: Training, path: PathLike) -> None:
 
 
 def load_training(path: PathLike, instance: Instance) -> Training:
-    """Read a table that was trained for this instance and its outage."""
+    """Read a lookup table.
+
+    Args:
+        path: A file that `train` saved.
+        instance: The network and outage that it was trained for.
+
+    Returns:
+        The training, with its `policy`. `train` can resume it.
+
+    Raises:
+        InputError: The file is damaged, or was made for another instance.
+    """
     document, arrays = read_archive(path, instance, FORMAT, VERSION)
     try:
         header = msgspec.convert(document, _Header)

@@ -37,7 +37,22 @@ def audit_rule(
     time_limit: float | None = None,
     progress: Progress = no_progress,
 ) -> RuleAudit:
-    """Audit "nearer-ancestor", "known-faults", or a function of your own on up to 16 dark nodes."""
+    """Find exactly what a pruning rule costs one crew, and how much it prunes.
+
+    Args:
+        instance: The network and its outage.
+        rule: "nearer-ancestor", "known-faults" or, on up to 16 dark nodes, a function that says whether a
+            stop is allowed in a state.
+        time_limit: Seconds after which to give up. None means no limit.
+        progress: Called with the share of the work that is done, from 0 to 1.
+
+    Returns:
+        The loss, the share of stops removed and, where there is a loss, a state that shows it.
+
+    Raises:
+        InputError: There is no such rule, or it leaves a state with no stop.
+        LimitError: The outage does not fit the time or the memory.
+    """
     start, deadline = State.start(instance), Deadline(time_limit)
     check_fits(len(start.stops), None)
     optimal = _swept_values(NO_RULE, deadline, lambda share: progress(0.0))

@@ -113,7 +113,17 @@ class Dispatch:
         now: Now | None = None,
         progress: Progress = no_progress,
     ) -> "Dispatch":
-        """Carry on with a journal. `policy` advises in place of the journal's own, which does not change."""
+        """Carry on with a journal.
+
+        Args:
+            journal: Its file.
+            policy: Advises in place of the journal's own, which does not change.
+            now: A function that gives the present as a datetime with a zone, in place of the real clock.
+            progress: Called with the share of the training that is done.
+
+        Raises:
+            InputError: The file is not a journal, is damaged, or is from a newer release.
+        """
         opened = Journal(journal)
         if policy is None:
             return cls(opened, None, now)

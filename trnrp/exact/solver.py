@@ -30,9 +30,22 @@ def solve(
     time_limit: float | None = None,
     progress: Progress = no_progress,
 ) -> Solution:
-    """Solve exactly. n dark nodes take 8 · 2^n bytes; what does not fit raises LimitError at once.
+    """Find the optimal expected cost and policy of one crew. n dark nodes take 8 · 2^n bytes.
 
-    `out` names a file in which to save the policy.
+    Args:
+        instance: The network and its outage.
+        pruning: "none", or the rule to obey: "nearer-ancestor" or "known-faults".
+        out: A file in which to save the policy.
+        memory_limit: Bytes that it may use. None means what is available.
+        time_limit: Seconds after which to give up. None means no limit.
+        progress: Called with the share of the work that is done, from 0 to 1.
+
+    Returns:
+        The `expected_cost`, the `first_stop` and the `policy`.
+
+    Raises:
+        InputError: There is no such rule, or the file cannot be written.
+        LimitError: It does not fit the memory, which is known at once, or the time.
     """
     start = State.start(instance)
     check_fits(len(start.stops), memory_limit)

@@ -25,7 +25,17 @@ class _CellFile(_Stamp):
 
 
 def read_experiment(folder: PathLike) -> list[ExperimentRow]:
-    """A row for each finished cell and policy, as in results.csv."""
+    """Read the results of `trnrp experiment`.
+
+    Args:
+        folder: Its --out.
+
+    Returns:
+        A row for each finished cell and policy, as in results.csv.
+
+    Raises:
+        InputError: The folder holds no experiment, or a damaged one.
+    """
     results = read_cells(folder)
     if not results:
         raise InputError(f"{folder}: holds no finished cell. Make some with `trnrp experiment --out FOLDER`.")

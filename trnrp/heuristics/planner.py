@@ -55,10 +55,18 @@ class _Remembered(NamedTuple):
 
 
 class Planner(Policy):
-    """Plans afresh from each state. Without a time limit, its advice depends on state, effort and seed alone.
+    """Plans for one crew afresh from each state, with no training.
 
-    `effort` scales the work of each advice. `time_limit` is in seconds for each advice, and can only cut that
-    work short; to use all of the time, pass `effort=math.inf` with it.
+    Without a time limit, its advice depends on the state, the effort and the seed alone.
+
+    Args:
+        effort: Scales the work of each advice.
+        seed: Seeds the search.
+        time_limit: Seconds for each advice. It can only cut the work short; to use all of the time, pass
+            `effort=math.inf` with it.
+
+    Raises:
+        InputError: A setting is out of range.
     """
 
     name = "planner"

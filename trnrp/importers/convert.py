@@ -46,8 +46,17 @@ class Imported:
 def import_network(path: PathLike, *, progress: Progress = no_progress, **settings: Any) -> Imported:
     """Make an instance of a table, GIS layers, or an OpenDSS, pandapower, MATPOWER or GraphML file.
 
-    `progress` is called with the share done. The other keywords are the flags of `trnrp import`, as
-    `ImportSettings` lists them. Raises InputError for a file that cannot be read, or is not radial.
+    Args:
+        path: The file, or a folder of GIS layers.
+        progress: Called with the share of the work that is done, from 0 to 1.
+        **settings: The flags of `trnrp import` as keywords, such as `fault_probability` and `repair_time`.
+            The manual's page on your network lists them.
+
+    Returns:
+        The instance, with what was found and what had to be assumed.
+
+    Raises:
+        InputError: A file cannot be read, the network is not radial, or a value that it needs is missing.
     """
     return convert(path, ImportSettings(**settings), progress)
 

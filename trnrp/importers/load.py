@@ -15,10 +15,18 @@ _TABLES = (".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".xlsb", ".
 
 
 def load_instance(source: PathLike, outages: PathLike | None = None, *, meters: bool = False) -> Instance:
-    """An instance file, a complete node table or the name of a built-in example.
+    """Read an instance. What has to be assumed of a table is issued as warnings.
 
-    `outages` is an outage file, which replaces the instance's own outage; with `meters`, only customers'
-    meters report in it. What has to be assumed of a table is issued as warnings.
+    Args:
+        source: An instance file, a complete node table or the name of a built-in example.
+        outages: An outage file, which replaces the instance's own outage.
+        meters: Whether only customers' meters report in that file.
+
+    Returns:
+        The instance.
+
+    Raises:
+        InputError: A file is missing or not valid.
     """
     instance = _read(source)
     if outages is None:

@@ -83,6 +83,15 @@ def read_instance_file(path: PathLike) -> Instance:
 
 
 def save_instance(instance: Instance, path: PathLike) -> None:
+    """Write an instance file, in the oldest version of the format that can hold it.
+
+    Args:
+        instance: What to save.
+        path: The file. It is replaced only once its new contents are complete.
+
+    Raises:
+        InputError: It cannot be written, or would be over 512 MB.
+    """
     document = to_document(instance)
     nodes = ",\n".join(f"  {json.dumps(node, ensure_ascii=False)}" for node in document.pop("nodes"))
     head = "".join(f' "{key}": {json.dumps(value, ensure_ascii=False)},\n' for key, value in document.items())

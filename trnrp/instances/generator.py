@@ -25,11 +25,24 @@ def generate(
     random_source: bool = False,
     name: str | None = None,
 ) -> Instance:
-    """A random feeder with one customer a node and the depot at the centre of gravity.
+    """Make the paper's random feeder, with one customer a node and the depot at the centre of gravity.
 
-    The points depend only on `nodes`, `shape` and `seed`. `rewire` moves that many nodes to their
-    grandparents, or as many as can move without crossing a line. The source is the first node of highest
-    degree, unless `random_source`.
+    Args:
+        nodes: How many.
+        fault_probability: Of every node.
+        repair_time: Of every node. A crew covers one unit of distance in one of time.
+        shape: "square" (10 × 10), "rectangle" (20 × 5) or "circle", of the same area.
+        rewire: Move this many nodes to their grandparents, or as many as can move without crossing a line.
+        seed: The points depend only on it, `nodes` and `shape`.
+        max_degree: The most lines at a node, before rewiring.
+        random_source: Feed the tree from a random node, not from the first of highest degree.
+        name: Its label. By default it lists these settings.
+
+    Returns:
+        The instance, with everything dark.
+
+    Raises:
+        InputError: An argument is out of range.
     """
     if not 1 <= nodes <= MAX_NODES:
         raise InputError(f"the number of nodes is {nodes}. It must be from 1 to {MAX_NODES:,}.")

@@ -15,9 +15,15 @@ _NUMBERS = ("x", "y", "fault_probability", "repair_time", "customers", "priority
 
 
 def to_networkx(instance: Instance) -> Any:
-    """A DiGraph with an edge from each parent to each child, and the nodes' numbers as their attributes.
+    """Convert an instance to a graph, losing nothing.
 
     The depot, travel, units and outage are JSON text in `graph.graph["trnrp"]`, so GraphML can hold them.
+
+    Args:
+        instance: What to convert.
+
+    Returns:
+        A DiGraph with an edge from each parent to each child, and the nodes' values as their attributes.
     """
     document = to_document(instance)
     nodes = document.pop("nodes")
@@ -30,11 +36,21 @@ def to_networkx(instance: Instance) -> Any:
 
 
 def from_networkx(graph: Any, source: Any = None) -> Instance:
-    """A directed forest whose edges point away from supply, or any tree together with its `source` node.
+    """Convert a graph to an instance.
 
-    Nodes need the attributes fault_probability and repair_time, and may have x, y, customers and priority. A
-    graph that did not come from `to_networkx` gets straight-line travel at speed 1, from a depot at its first
-    root.
+    A graph that did not come from `to_networkx` gets straight-line travel at speed 1, from a depot at its
+    first root.
+
+    Args:
+        graph: A directed forest whose edges point away from supply, or any tree. Nodes need the attributes
+            fault_probability and repair_time, and may have x, y, customers and priority.
+        source: The node where supply enters. An undirected graph needs it.
+
+    Returns:
+        The instance.
+
+    Raises:
+        InputError: The graph is not radial, or a value is missing or out of range.
     """
     parents = _parents_by_direction(graph) if source is None else _parents_from(graph, source)
     nodes: list[dict[str, Any]] = [

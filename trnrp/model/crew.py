@@ -13,7 +13,13 @@ MAX_CREWS = 1000
 
 @dataclass(frozen=True)
 class Crew:
-    """`start` is a node's id, or None for the depot. Starting at a dark node does not inspect it."""
+    """One crew of a fleet.
+
+    Args:
+        name: Its label, which no other crew has.
+        start: A node's id, or None for the depot. Starting at a dark node does not inspect it.
+        ready_at: The time from which it can be sent.
+    """
 
     name: str
     start: str | None = None

@@ -128,7 +128,20 @@ class FleetStorm:
 
 
 def simulate_fleet(policy: FleetPolicy, start: FleetState, scenario: Scenario, seed: int = 0) -> FleetRun:
-    """Play one storm under a fleet policy. `seed` goes to the policy's `reset`."""
+    """Play one storm with a fleet.
+
+    Args:
+        policy: Gives the orders.
+        start: The state to start from.
+        scenario: The numbers of the faulty nodes.
+        seed: Goes to the policy's `reset`.
+
+    Returns:
+        The routes, the visits and the cost.
+
+    Raises:
+        InputError: The policy gave an order that cannot be followed.
+    """
     storm = FleetStorm(start, scenario)
     policy.reset(seed)
     while not storm.state.done:

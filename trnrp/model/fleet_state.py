@@ -27,9 +27,12 @@ class CrewState(NamedTuple):
 
 @dataclass(frozen=True)
 class FleetState:
-    """Crews are numbered from 0 in the order given. `outage` has the four sets; its location is the depot.
+    """What a fleet knows. A fault under repair stays a known fault, or hidden, until the repair ends.
 
-    A fault under repair stays a known fault, or hidden, until the repair ends.
+    Args:
+        outage: The four sets. Its location is the depot.
+        crews: Each crew's place and task. Crews are numbered from 0 in this order.
+        time: Since the start.
     """
 
     outage: State
@@ -38,6 +41,18 @@ class FleetState:
 
     @staticmethod
     def start(instance: Instance, crews: Crews) -> "FleetState":
+        """The first state of a storm.
+
+        Args:
+            instance: The problem.
+            crews: A number of crews at the depot, or a list of `Crew`.
+
+        Returns:
+            The state at time 0.
+
+        Raises:
+            InputError: There are no crews or over 1,000, a name is repeated, or a start is not a node.
+        """
         members = (
             CrewState(
                 crew.name,
@@ -89,6 +104,13 @@ class FleetState:
         return FleetState(self.outage, tuple(crews), self.time)
 
     def seen_by(self, crew: int) -> State:
-        """The outage from this crew's place, as a policy for one crew takes it."""
+        """The outage from one crew's place.
+
+        Args:
+            crew: The crew's number.
+
+        Returns:
+            The state that a policy for one crew takes.
+        """
         outage = self.outage
         return State(outage.instance, self.crews[crew].place, outage.known_faults, outage.visited)

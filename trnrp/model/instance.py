@@ -23,9 +23,17 @@ Array = TypeVar("Array", Floats, Ints)
 
 @dataclass(frozen=True, kw_only=True)
 class Node:
-    """A place that can fail. With no parent it hangs on live supply.
+    """A place that can fail.
 
-    In the cost, each of its customers counts `priority` times.
+    Args:
+        id: Its name, which no other node has.
+        parent: The id of the node that feeds it. With None it hangs on live supply.
+        x: Its position east, or its longitude. Needed for straight-line travel and for maps.
+        y: Its position north, or its latitude.
+        fault_probability: The chance that it is faulty while it is dark below another fault.
+        repair_time: The time that a repair here takes, in the instance's unit of time.
+        customers: How many are fed here. It may be a load in kW instead.
+        priority: How many times each of them counts in the cost.
     """
 
     id: str
@@ -40,11 +48,17 @@ class Node:
 
 @dataclass(frozen=True)
 class Units:
-    """Labels for display. They change no number."""
+    """Labels for display. They change no number.
 
-    time: str | None = None  # "minutes"
-    weight: str = "customers"  # or "kW" or "nodes"
-    distance: str | None = None  # of x and y: "m", "ft", "degrees"
+    Args:
+        time: The unit of time, such as "minutes".
+        weight: What the nodes' customers are: "customers", "kW" or "nodes".
+        distance: The unit of x and y, such as "m", "ft" or "degrees".
+    """
+
+    time: str | None = None
+    weight: str = "customers"
+    distance: str | None = None
 
     @property
     def cost(self) -> str | None:
@@ -68,8 +82,18 @@ def _read_only(make: Callable[["Instance"], Array]) -> Callable[["Instance"], Ar
 class Instance:
     """A checked, unchanging problem. Nodes are numbered from 0 in the order given; the depot comes last.
 
-    `outage` names dark nodes: all below them is dark too, and the top of each dark area is a known fault.
-    None means that everything is dark. `inspection_time` is spent at every stop, as part of the trip there.
+    Args:
+        nodes: The network, in any order. Their parents must form a tree, or several.
+        depot_position: The x and y where crews start. Not needed with a travel matrix.
+        travel: How long trips take.
+        name: Its label in results.
+        outage: The ids of dark nodes. All below them is dark too, and the top of each dark area is a known
+            fault. None means that everything is dark.
+        units: Labels for times, customers and coordinates.
+        inspection_time: Spent at every stop, as part of the trip there.
+
+    Raises:
+        InputError: A value is out of range, an id is repeated or unknown, or the parents form a cycle.
     """
 
     nodes: Sequence[Node]
@@ -112,15 +136,45 @@ class Instance:
         return Instance, tuple(getattr(self, field.name) for field in fields(self))
 
     def with_outage(self, dark: Iterable[str] | None) -> "Instance":
+        """The same network with another outage.
+
+        Args:
+            dark: The ids of dark nodes, or None for all.
+
+        Returns:
+            A new instance.
+
+        Raises:
+            InputError: An id is not a node's.
+        """
         return replace(self, outage=dark if dark is None or isinstance(dark, str) else tuple(dark))
 
     def index(self, node_id: str) -> int:
-        """The number of the node with this id."""
+        """Find a node by its id.
+
+        Args:
+            node_id: The id.
+
+        Returns:
+            The node's number.
+
+        Raises:
+            InputError: No node has this id.
+        """
         if node_id not in self._numbers:
             raise InputError(f'there is no node "{node_id}".{did_you_mean(str(node_id), self.ids)}')
         return self._numbers[node_id]
 
     def travel_time(self, origin: int, destination: int) -> float:
+        """How long a trip takes, with the inspection at its end.
+
+        Args:
+            origin: A node's number, or `depot`.
+            destination: A node's number.
+
+        Returns:
+            The time.
+        """
         return travel_time(self.geometry, origin, destination)
 
     def travel_times(self, origin: int, destinations: Ints) -> Floats:

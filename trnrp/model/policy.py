@@ -20,10 +20,21 @@ class Policy(ABC):
 
     @abstractmethod
     def next_stop(self, state: State) -> int:
-        """The number of a node in `state.stops`."""
+        """Choose where the crew goes.
+
+        Args:
+            state: What the crew knows.
+
+        Returns:
+            The number of a node in `state.stops`.
+        """
 
     def reset(self, seed: int) -> None:  # noqa: B027 - optional
-        """Called before each storm. A policy with a memory clears it here, and a random one reseeds."""
+        """Called before each storm. A policy with a memory clears it here, and a random one reseeds.
+
+        Args:
+            seed: This storm's own seed, which tells nothing of its faults.
+        """
 
 
 class FleetPolicy(ABC):
@@ -39,7 +50,18 @@ class FleetPolicy(ABC):
 
     @abstractmethod
     def orders(self, state: FleetState) -> Orders:
-        """A different node of `state.stops` for any of `state.free`. The others wait for the next event."""
+        """Choose where the free crews go. Those left out wait for the next event.
+
+        Args:
+            state: What the fleet knows.
+
+        Returns:
+            A different node of `state.stops` for any of the crews in `state.free`.
+        """
 
     def reset(self, seed: int) -> None:  # noqa: B027 - optional
-        """Called before each storm. A policy with a memory clears it here, and a random one reseeds."""
+        """Called before each storm. A policy with a memory clears it here, and a random one reseeds.
+
+        Args:
+            seed: This storm's own seed, which tells nothing of its faults.
+        """

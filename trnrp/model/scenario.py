@@ -16,7 +16,16 @@ MAX_SCENARIOS = 1_000_000
 
 
 def sample_scenarios(start: State, count: int, seed: int = 0) -> list[Scenario]:
-    """Storms that look like `start`. The first k of a seed are the same whatever the count."""
+    """Draw storms that look like a state.
+
+    Args:
+        start: What is known. For a fleet, its state's `outage`.
+        count: How many to draw.
+        seed: The first k storms of a seed are the same whatever the count.
+
+    Returns:
+        For each storm, the set of its faulty nodes' numbers, the known faults among them.
+    """
     rng = np.random.default_rng(seed)
     stops = start.stops
     probability = start.instance.fault_probability[stops]

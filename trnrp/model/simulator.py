@@ -13,15 +13,30 @@ from trnrp.runtime.errors import InputError
 
 
 class Visit(NamedTuple):
+    """One stop of the crew.
+
+    Attributes:
+        stop: The node's number.
+        faulty: Whether there was a repair.
+        finished_at: The time since the start.
+        state: What the crew knows afterwards.
+    """
+
     stop: int
     faulty: bool
-    finished_at: float  # time since the start
-    state: State  # what the crew knows afterwards
+    finished_at: float
+    state: State
 
 
 @dataclass(frozen=True)
 class Run:
-    """One storm played to its end."""
+    """One storm played to its end by one crew.
+
+    Attributes:
+        start: The first state.
+        visits: The stops, in order.
+        cost: The sum over customers of the time until service.
+    """
 
     start: State
     visits: tuple[Visit, ...]
@@ -91,7 +106,20 @@ class Storm:
 
 
 def simulate(policy: Policy, start: State, scenario: Scenario, seed: int = 0) -> Run:
-    """Play one storm under a policy. `seed` goes to the policy's `reset`."""
+    """Play one storm with one crew.
+
+    Args:
+        policy: Chooses the stops.
+        start: The state to start from.
+        scenario: The numbers of the faulty nodes.
+        seed: Goes to the policy's `reset`.
+
+    Returns:
+        The route, the visits and the cost.
+
+    Raises:
+        InputError: The policy chose a stop that is not allowed.
+    """
     storm = Storm(start, scenario)
     policy.reset(seed)
     while not storm.state.done:

@@ -17,15 +17,30 @@ from trnrp.runtime.arrays import Ints
 
 @dataclass(frozen=True)
 class State:
-    """The crew's location and the four sets: `served`, `known_faults`, `visited` and `hidden`."""
+    """What one crew knows: its location, and the sets `served`, `known_faults`, `visited` and `hidden`.
+
+    Args:
+        instance: The problem.
+        location: The number of the crew's node, or `instance.depot`.
+        known_faults: The dark nodes whose parent has service.
+        visited: The dark nodes that were found sound, or repaired.
+    """
 
     instance: Instance = field(compare=False, repr=False)
     location: int
-    known_faults: frozenset[int]  # dark, under a parent that has service
-    visited: frozenset[int] = frozenset()  # dark, but inspected and sound or repaired
+    known_faults: frozenset[int]
+    visited: frozenset[int] = frozenset()
 
     @staticmethod
     def start(instance: Instance) -> "State":
+        """The first state of a storm.
+
+        Args:
+            instance: The problem.
+
+        Returns:
+            The state with the crew at the depot.
+        """
         return State(instance, instance.depot, instance.first_faults)
 
     @property
@@ -78,7 +93,14 @@ class State:
         return any(self.instance.tree.covers(fault, stop) for fault in self.known_faults)
 
     def expected_cost(self, stop: int) -> float:
-        """The one-stage cost: travel and expected repair time, for every customer who is dark now."""
+        """The one-stage cost.
+
+        Args:
+            stop: One of `stops`.
+
+        Returns:
+            Its travel and expected repair time, for every customer who is dark now.
+        """
         chance = 1.0 if stop in self.known_faults else float(self.instance.fault_probability[stop])
         repair = chance * float(self.instance.repair_time[stop])
         return (self.instance.travel_time(self.location, stop) + repair) * self.weight_dark
@@ -96,7 +118,14 @@ class State:
         return State(self.instance, stop, self.known_faults - {stop} | revealed, visited)
 
     def outcomes(self, stop: int) -> Iterator[tuple[float, "State"]]:
-        """Every state that the stop can lead to, with its probability. There can be exponentially many."""
+        """Every state that a stop can lead to. There can be exponentially many.
+
+        Args:
+            stop: One of `stops`.
+
+        Returns:
+            Pairs of a probability and a state.
+        """
         children = self.instance.tree.children
         below = children[stop] if stop in self.known_faults else ()
         branches: list[tuple[float, tuple[int, ...], tuple[int, ...]]] = [(1.0, below, ())]

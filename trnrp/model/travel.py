@@ -74,7 +74,11 @@ def travel_time(geometry: Geometry, origin: int, destination: int) -> float:
 
 @dataclass(frozen=True)
 class StraightLine:
-    """Straight lines on a plane, at `speed` coordinate units in a unit of time."""
+    """Straight lines on a plane.
+
+    Args:
+        speed: Units of x and y in a unit of time.
+    """
 
     speed: float = 1.0
 
@@ -87,7 +91,11 @@ class StraightLine:
 
 @dataclass(frozen=True)
 class GreatCircle:
-    """x is longitude and y is latitude, in degrees. `speed` is kilometres in a unit of time."""
+    """The shortest way on the globe, where x is longitude and y is latitude, in degrees.
+
+    Args:
+        speed: Kilometres in a unit of time.
+    """
 
     speed: float = 1.0
 
@@ -104,7 +112,14 @@ class GreatCircle:
 
 @dataclass(frozen=True, eq=False)
 class TravelMatrix:
-    """Row is from, column is to: the depot first, then the nodes in order. Used as given."""
+    """Travel times that are used as given.
+
+    Args:
+        times: Row is from and column is to: the depot first, then the nodes in order.
+
+    Raises:
+        InputError: They are not rows of numbers, all of one length.
+    """
 
     times: Floats
 

@@ -57,10 +57,23 @@ def solve_offline(
     work: float | None = None,
     progress: Progress = no_progress,
 ) -> OfflineResult:
-    """Route over the faults alone, with travel times as given. The route holds the instance's node numbers.
+    """Find one crew's best route when the faults are known. It stops at faults alone.
 
-    `work` limits `auto` and `heuristic` to about that many seconds of one core. It is counted and not
-    measured, so the result is the same on every run unless `timed_out` says that the clock came first.
+    Args:
+        instance: The network and its outage.
+        scenario: The numbers of the faulty nodes. The top of each dark area is faulty, listed or not.
+        solver: "auto", "dp", "mip" or "heuristic".
+        time_limit: Seconds, after which the best route and bound so far are returned. None means no limit.
+        work: Limits "auto" and "heuristic" to about that many seconds of one core. It is counted and not
+            measured, so the result is the same on every run unless `timed_out` is set.
+        progress: Called with the share of the work that is done, from 0 to 1.
+
+    Returns:
+        A route of node numbers, its cost, a lower bound and whether the two meet.
+
+    Raises:
+        InputError: A fault, the solver or a limit is not valid.
+        LimitError: There are too many faults for the DP or the MIP.
     """
     start = State.start(instance)
     for stray in set(scenario).difference(start.stops.tolist()):

@@ -28,7 +28,24 @@ def make_policy(
     memory_limit: int | None = None,
     progress: Progress = no_progress,
 ) -> Policy:
-    """A built-in policy, an ADP method trained now, a saved policy, or a user's class as FILE.py:CLASS."""
+    """Make a policy for one crew, as --policy does.
+
+    Args:
+        source: The name of a built-in policy, an ADP method to train now, a saved policy, or a class of your
+            own as FILE.py:CLASS.
+        instance: The problem that it is for.
+        seed: Of the planner, or of the training.
+        time_limit: Seconds for solving or training.
+        memory_limit: Bytes for the same. None means what is available.
+        progress: Called with the share of the work that is done, from 0 to 1.
+
+    Returns:
+        The policy.
+
+    Raises:
+        InputError: There is no such policy, or it was saved for another instance.
+        LimitError: The optimum does not fit the time or the memory.
+    """
     source = os.fspath(source)
     # Each kind is imported only when asked for: the baselines need no numba.
     if source in BASELINES:

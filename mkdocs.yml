@@ -1,0 +1,59 @@
+site_name: trnrp
+site_dir: build/site
+use_directory_urls: false
+strict: true
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+theme:
+  name: readthedocs
+  highlightjs: false
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            show_bases: false
+            heading_level: 3
+            members_order: source
+nav:
+  - index.md
+  - Start here:
+      - tutorial-research.md
+      - tutorial-utility.md
+      - model.md
+      - crews.md
+      - choosing.md
+      - glossary.md
+  - For utility engineers:
+      - your-network.md
+      - gis.md
+      - feeder-models.md
+      - console.md
+      - dispatch.md
+      - pictures.md
+  - For researchers:
+      - certificates.md
+      - planner.md
+      - exact.md
+      - adp.md
+      - offline.md
+      - crew-routes.md
+      - clusters.md
+  - The paper:
+      - experiment.md
+      - paper.md
+      - departures.md
+  - Reference:
+      - command-line.md
+      - python.md
+      - api.md
+      - instance-file.md
+      - formats.md
+      - benchmarks.md
+      - architecture.md
