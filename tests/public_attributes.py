@@ -88,6 +88,8 @@ def of_fleets(instance):
     yield "CrewState", start.crews[0], "name place task time_left"
     yield "FleetPolicy", solution.policy, "deterministic name"
     yield "FleetSolution", solution, "expected_cost first_stops policy"
+    routes = trnrp.solve_fleet_offline(instance, 2, frozenset())
+    yield "FleetOfflineResult", routes, "cost routes lower_bound proven timed_out"
     yield "FleetRun", run, "cost visits routes restored_at"
     yield "FleetVisit", run.visits[0], "crew stop faulty sent_at arrived_at finished_at"
     yield "Evaluation", evaluation, "crews"

@@ -42,6 +42,12 @@ RUNS = [
     "dispatch log --journal fleet",
 ]
 FLEET_ENTRIES = ["send", "arrive", "recall", "off_shift", "join", "switch", "correct"]
+NOT_CONSTRUCTED = {
+    *("Dispatch", "FleetPolicy", "Policy"),
+    *("Advice", "LogEntry", "Receipt", "Snapshot", "Status"),
+    *("Certificate", "Evaluation", "ExperimentRow", "Figure", "Imported", "RuleAudit", "Training"),
+    *("FleetOfflineResult", "FleetRun", "FleetSolution", "OfflineResult", "Run", "Solution"),
+}
 METHODS = {
     "Dispatch": ["start", "open", "next", "record", "undo", "status", "log", "snapshot", *FLEET_ENTRIES],
     "FleetPlanner": ["orders", "plan"],
@@ -66,11 +72,7 @@ def arguments(name, function):
 def python_surface():
     for name in [*trnrp.__all__, "RestorationEnv"]:
         public = getattr(trnrp, name)
-        yield from (
-            [name]
-            if name.endswith("Error") or name in ("Dispatch", "FleetPolicy", "Policy")
-            else arguments(name, public)
-        )
+        yield from [name] if name.endswith("Error") or name in NOT_CONSTRUCTED else arguments(name, public)
         for method in METHODS.get(name, []):
             yield from arguments(f"{name}.{method}", getattr(public, method))
     # It takes these as **settings.
