@@ -26,7 +26,7 @@ def of_the_model(instance):
     yield (
         "Imported",
         trnrp.import_network("nodes.csv", fault_probability=0.5, repair_time=1),
-        ("instance assumptions loads kw unconnected cut"),
+        ("instance assumptions loads kw unconnected cut pieces gaps"),
     )
 
 
@@ -93,6 +93,8 @@ def of_fleets(instance):
     yield "FleetRun", run, "cost visits routes restored_at"
     yield "FleetVisit", run.visits[0], "crew stop faulty sent_at arrived_at finished_at"
     yield "Evaluation", evaluation, "crews"
+    comparison = trnrp.compare_crews(instance, [1, 2], ["scout"], scenarios=2, jobs=1)
+    yield "CrewComparison", comparison, "evaluations to_json"
     yield "Certificate", certificate, "lower_bound"
 
 

@@ -46,7 +46,15 @@ NOT_CONSTRUCTED = {
     *("Dispatch", "FleetPolicy", "Policy"),
     *("Advice", "LogEntry", "Receipt", "Snapshot", "Status"),
     *("Certificate", "Evaluation", "ExperimentRow", "Figure", "Imported", "RuleAudit", "Training"),
-    *("FleetOfflineResult", "FleetRun", "FleetSolution", "OfflineResult", "Run", "Solution"),
+    *(
+        "CrewComparison",
+        "FleetOfflineResult",
+        "FleetRun",
+        "FleetSolution",
+        "OfflineResult",
+        "Run",
+        "Solution",
+    ),
 }
 METHODS = {
     "Dispatch": ["start", "open", "next", "record", "undo", "status", "log", "snapshot", *FLEET_ENTRIES],

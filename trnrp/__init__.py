@@ -49,6 +49,7 @@ if TYPE_CHECKING:
     from trnrp.offline.solver import solve_offline
     from trnrp.policies.named import make_policy
     from trnrp.runtime.errors import InputError, LimitError
+    from trnrp.study.crew_counts import CrewComparison, compare_crews
     from trnrp.study.environment import RestorationEnv as RestorationEnv
     from trnrp.study.evaluate import evaluate
     from trnrp.study.figures import Figure
@@ -63,6 +64,7 @@ __all__ = [
     "Certificate",
     "Converged",
     "Crew",
+    "CrewComparison",
     "Dispatch",
     "Evaluation",
     "ExperimentRow",
@@ -100,6 +102,7 @@ __all__ = [
     "Units",
     "audit_rule",
     "certify",
+    "compare_crews",
     "evaluate",
     "from_networkx",
     "generate",
@@ -162,6 +165,7 @@ _HOMES = {
     "offline.solver": ["solve_offline"],
     "policies.named": ["make_policy"],
     "runtime.errors": ["InputError", "LimitError"],
+    "study.crew_counts": ["CrewComparison", "compare_crews"],
     "study.environment": ["RestorationEnv"],
     "study.evaluate": ["evaluate"],
     "study.figures": ["Figure"],

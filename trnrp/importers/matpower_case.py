@@ -74,7 +74,8 @@ class Case:
             return np.zeros(0)
         if position >= matrix.shape[1]:
             raise InputError(
-                f"{name} has {matrix.shape[1]} columns, and lacks {column}, column {position + 1}."
+                f"{name} has {matrix.shape[1]} columns, and lacks {column}, which a MATPOWER case has in "
+                f"column {position + 1}."
             )
         for row in np.flatnonzero(~np.isfinite(matrix[:, position])):
             own = [why for other, columns, why in self._doubts if other == name and position in columns]

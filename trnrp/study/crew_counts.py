@@ -60,14 +60,20 @@ def compare_crews(
     Args:
         instance: The network and its outage.
         counts: The numbers of crews to try.
-        policies, scenarios, exact, seed, jobs, progress: As in `evaluate`.
+        policies: Names, files or policy objects. The default is those of `evaluate`.
+        scenarios: How many storms to sample, or the storms themselves.
+        exact: Sum over every possible storm instead.
+        seed: Of the storms, and of each policy's `reset`.
+        jobs: Processes. The default is one for each core.
         time_limit: Seconds, for all the numbers together.
+        progress: Called with the name of a stage and the share of it that is done.
 
     Returns:
         An evaluation for each number, under `evaluations`.
 
     Raises:
-        InputError, LimitError: As `evaluate` does, or there is no number of crews.
+        InputError: A policy, a number of crews or a setting is not valid.
+        LimitError: No policy can play two storms in the time.
     """
     listed = list(counts)
     if not listed or not all(isinstance(count, Integral) for count in listed):
