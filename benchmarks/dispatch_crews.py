@@ -1,6 +1,5 @@
 """The parts of the dispatch benchmark that have several crews."""
 
-import math
 import os
 import statistics
 import subprocess
@@ -23,7 +22,7 @@ from trnrp.model.scenario import Scenario, sample_scenarios
 from trnrp.model.state import State
 from trnrp.runtime.limits import Deadline
 
-SEED, TRUE_STORMS_SEED = 11, 12
+SEED, OUTAGES = 11, 4
 STATUS_SECONDS, TRUE_STORMS_SECONDS = 6, 10
 # The network, its fault probability, and the number of crews.
 COVERED = [("20", 0.5, 2), ("50", 0.25, 3), ("50", 0.5, 5), ("ieee123", 0.1, 3), ("ieee8500", 0.005, 10)]
@@ -54,38 +53,47 @@ def scout_until(dispatch: Dispatch, scenario: Scenario, enough: Callable[[], boo
     return drill
 
 
+def held_in_one_outage(instance: Instance, crews: int, journal: Path, seed: int) -> tuple[float, float, int]:
+    """The shares of areas that are back by their 90% time and strictly before it, and the storms played."""
+    dispatch = Dispatch.start(instance, journal, crews=crews, seed=seed)
+    storms = sample_scenarios(State.start(instance), 20, seed)
+    scenario = next(storm for storm in storms if len(instance.tree.tops(storm - instance.first_faults)) > 1)
+    scout_until(dispatch, scenario, lambda: len(dispatch.snapshot().scene.belief.known_faults) > 1)
+    dispatch.status(scenarios=19, time_limit=0.01)  # compiles
+    status = dispatch.status(time_limit=STATUS_SECONDS)
+    start, planner, spare = fleet_state(dispatch.snapshot().scene), FleetPlanner(seed=seed), []
+    areas = [instance.tree.subtree(instance.index(area.top)) for area in status.areas]
+    areas = [
+        nodes[instance.customers[nodes] > 0] if instance.customers[nodes].any() else nodes for nodes in areas
+    ]
+    limits, clock = np.array([area.p90 for area in status.areas]), Deadline(TRUE_STORMS_SECONDS)
+    for scenario in sample_scenarios(start.outage, 500, 100 + seed):
+        back = simulate_fleet(planner, start, scenario).restored_at - start.time
+        spare.append(limits - [back[nodes].max() for nodes in areas])
+        if clock.passed and len(spare) >= 20:
+            break
+    return float(np.mean(np.array(spare) >= -1e-9)), float(np.mean(np.array(spare) > 1e-9)), len(spare)
+
+
 def cover_crews(folder: Path, quick: bool) -> None:
     print(f"\nSeveral crews under the planner: the 90% times of `status --time-limit {STATUS_SECONDS}` in")
-    print("mid-storm, with crews out, against up to 500 other storms that the planner plays from there.\n")
-    print("| Network | p | Crews | Areas | Forecast from | True storms | Held | Target |")
-    print("|---|---|---|---|---|---|---|---|")
+    print(f"mid-storm, with crews out, in {OUTAGES} outages of each network. Each is held against up to 500")
+    print("other storms that the planner plays from there. Where times tie, more than 90% must hold.\n")
+    print("| Network | p | Crews | True storms | Held | Least to most | Held with time to spare |")
+    print("|---|---|---|---|---|---|---|")
     for name, probability, crews in COVERED[:1] if quick else COVERED:
         if (instance := network(name, probability)) is None:
             continue
-        dispatch = Dispatch.start(instance, folder / f"crews-{name}-{crews}.jsonl", crews=crews, seed=SEED)
-        [scenario] = sample_scenarios(State.start(instance), 1, SEED)
-        scout_until(
-            dispatch, scenario, lambda each=dispatch: len(each.snapshot().scene.belief.known_faults) > 1
+        held, strictly, storms = np.transpose(
+            [
+                held_in_one_outage(instance, crews, folder / f"crews-{name}-{crews}-{seed}.jsonl", seed)
+                for seed in range(SEED, SEED + (1 if quick else OUTAGES))
+            ]
         )
-        dispatch.status(scenarios=19, time_limit=0.01)  # compiles
-        status = dispatch.status(time_limit=STATUS_SECONDS)
-        start, planner, shares = fleet_state(dispatch.snapshot().scene), FleetPlanner(seed=SEED), []
-        areas = [instance.tree.subtree(instance.index(area.top)) for area in status.areas]
-        areas = [
-            nodes[instance.customers[nodes] > 0] if instance.customers[nodes].any() else nodes
-            for nodes in areas
-        ]
-        limits, clock = np.array([area.p90 for area in status.areas]), Deadline(TRUE_STORMS_SECONDS)
-        for scenario in sample_scenarios(start.outage, 500, TRUE_STORMS_SEED):
-            back = simulate_fleet(planner, start, scenario).restored_at - start.time
-            shares.append(np.mean([back[nodes].max() for nodes in areas] <= limits + 1e-9))
-            if clock.passed and len(shares) >= 20:
-                break
-        margin = 1.96 * np.std(shares, ddof=1) / math.sqrt(len(shares))
         print(
-            f"| {name if name in MASTERS else f'{name} nodes'} | {probability} | {crews} | {len(areas)} | "
-            f"{status.scenarios} storms under {status.simulated_under} | {len(shares)} | "
-            f"{np.mean(shares):.0%} ± {margin:.0%} | 85% to 95% |",
+            f"| {name if name in MASTERS else f'{name} nodes'} | {probability} | {crews} | "
+            f"{storms.sum():.0f} | {held.mean():.0%} | {held.min():.0%} to {held.max():.0%} | "
+            f"{strictly.mean():.0%} |",
             flush=True,
         )
 

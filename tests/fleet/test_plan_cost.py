@@ -18,6 +18,14 @@ def plain_cost(fleet, plan, faulty, background):
     forest, travel = fleet.forest, fleet.travel_matrix()
     time = [0.0 if target >= 0 else left for target, left in zip(fleet.target, fleet.time_left, strict=True)]
     place, finish = [forest.size + crew for crew in range(fleet.crews)], np.where(faulty, math.inf, 0.0)
+    news = [
+        left + (not repairing) * forest.repair_time[target]
+        for target, left, repairing in zip(fleet.target, fleet.time_left, fleet.repairing, strict=True)
+        if target >= 0 and forest.parent[target] < 0
+    ]
+    for crew in np.flatnonzero(plan.waits):
+        assert (fleet.target[crew], time[crew]) == (-1, 0)
+        time[crew] = min(news)
 
     def service(node):
         return 0.0 if node < 0 else max(finish[node], service(forest.parent[node]))

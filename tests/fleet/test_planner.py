@@ -13,6 +13,8 @@ from trnrp.fleet.planning.horizon import horizon_of
 from trnrp.fleet.rollouts import FleetRollouts
 from trnrp.fleet.rules import Scout
 from trnrp.model.fleet_simulator import FleetStorm, checked_orders, simulate_fleet
+from trnrp.model.fleet_state import CrewState
+from trnrp.model.instance import Instance, Node
 from trnrp.policies.for_crews import make_fleet_policy
 
 
@@ -38,6 +40,17 @@ def test_the_search_alone_comes_near_the_optimum():
     starts = [FleetState.start(generate(6, 0.5, 1.5, seed=seed), 2 + seed % 2) for seed in range(4)]
     gaps = [expected_cost(FleetPlanner(), start) / FleetOptimalPolicy().value(start) - 1 for start in starts]
     assert -1e-9 < min(gaps) <= np.mean(gaps) < 0.005
+
+
+@pytest.mark.usefixtures("no_exact_step")
+def test_a_crew_waits_for_a_repair_that_is_about_to_show_which_way_to_go():
+    nodes = [
+        Node(id="sub", x=0, y=50, fault_probability=1, repair_time=1),
+        *(Node(id=f"{x}", parent="sub", x=x, y=0, fault_probability=0.3, repair_time=0) for x in (-9, 9)),
+    ]
+    start = FleetState.start(Instance(nodes, (0, 0)), 2)
+    state = replace(start, crews=(CrewState("1", 0, "repairing", 0.1), start.crews[1]))
+    assert FleetPlanner().orders(state) == FleetOptimalPolicy().orders(state) == {}
 
 
 @pytest.mark.parametrize(

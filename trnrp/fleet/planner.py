@@ -97,7 +97,8 @@ class FleetPlanner(FleetPolicy):
             return patrols.orders(state) or {}
         first_stops = dict(reversed(_listed(course.plan)))
         orders = {crew: first_stops[crew] for crew in state.free if crew in first_stops}
-        return orders | _beyond_the_horizon(state, orders) if len(course.plan.stops) < len(stops) else orders
+        idle = _beyond_the_horizon(state, orders) if len(course.plan.stops) < len(stops) else {}
+        return idle | {crew: stop for crew, stop in orders.items() if not course.plan.waits[crew]}
 
     def plan(self, state: FleetState) -> list[list[int]]:
         """Each crew's likely stops, after the one that it may be driving to or working at.
@@ -140,7 +141,8 @@ class FleetPlanner(FleetPolicy):
             return course
         if not _suits_patrols(state):
             return replace(course, plan=self._annealed(state, course, seed, deadline))
-        tuning = course.tuning or best_tuning(state, self.effort * _TUNING_WORK, seed, deadline)
+        work = self.effort * _TUNING_WORK * max(_share_dark(state, course), 0.01) ** 2
+        tuning = course.tuning or best_tuning(state, work, seed, deadline)
         return replace(course, plan=None, tuning=tuning)
 
     def _annealed(self, state: FleetState, course: _Course, seed: int, deadline: Deadline) -> Plan:
@@ -150,7 +152,7 @@ class FleetPlanner(FleetPolicy):
             size = max(_HORIZON_NODES, _HORIZON_NODES_A_CREW * len(state.crews))
             carried = np.empty(0, dtype=np.int64) if course.plan is None else course.plan.stops[: size // 2]
             fleet, background = horizon_of(FleetRollouts(state), size, carried, seed)
-        size, share = fleet.forest.size, state.outage.weight_dark / (course.start.outage.weight_dark or 1.0)
+        size, share = fleet.forest.size, _share_dark(state, course)
         moves = (_LEAST_MOVES + _OPENING_MOVES * share) * min(size, _FULL_WORK_NODES**2 / size)
         moves *= self.effort * (1 if course.plan else _FRESH_PLAN * max(1, size / _FULL_WORK_NODES))
         return search_plan(fleet, background, course.plan, moves, seed, deadline)
@@ -175,6 +177,10 @@ def _suits_patrols(state: FleetState) -> bool:
     trip = float(instance.geometry.times(some, some).mean())
     long_repairs = float(instance.repair_time[stops].mean()) > _LONG_REPAIR * trip
     return probability < (_FEW if long_repairs else _RARE)
+
+
+def _share_dark(state: FleetState, course: _Course) -> float:
+    return state.outage.weight_dark / (course.start.outage.weight_dark or 1.0)
 
 
 def _listed(plan: Plan) -> list[tuple[int, int]]:

@@ -52,9 +52,11 @@ class State:
         downstream = self.instance.customers_downstream
         return math.fsum(downstream[fault] for fault in self.known_faults)
 
-    @cached_property
+    @property
     def weight_dark(self) -> float:
         """The cost of a unit of time: the dark customers, each counted by its priority."""
+        if not self.instance.has_priorities:
+            return self.customers_dark
         downstream = self.instance.weight_downstream
         return math.fsum(downstream[fault] for fault in self.known_faults)
 

@@ -9,7 +9,7 @@ from trnrp.runtime.arrays import Floats, Ints
 from trnrp.runtime.jit import inlined_kernel, lean_kernel
 
 _LONGEST_RUN = 5
-_SORT_EVERY = 64  # moves
+_SORT_EVERY, _WAIT_EVERY = 64, 24  # moves
 
 # Kinds of move, as running shares.
 _SWAP, _EXCHANGE_TAILS, _TURN_ROUND, _ANYWHERE, _RUN = 0.15, 0.23, 0.28, 0.45, 0.65
@@ -20,6 +20,7 @@ class Annealing(NamedTuple):
     changed: Plan  # equal to `plan` between moves
     best: Plan
     fixed: int  # the first stops, which crews already have
+    may_wait: Ints  # the free crews, if there is a repair to wait for
     near: Ints  # [node, rank]: nodes, and from `size` up the crews' starts
     position: Ints  # of each node in `plan`
     run: Ints  # scratch
@@ -39,6 +40,9 @@ def anneal(sample: Sample, annealing: Annealing, moves: int, hottest: float, col
             first = 0
         elif move % _SORT_EVERY == 0:
             first = _sort_by_departure(sample, annealing)
+        elif move % _WAIT_EVERY == 1 and len(annealing.may_wait):
+            crew = annealing.may_wait[int(len(annealing.may_wait) * uniform(annealing.stream))]
+            changed.waits[crew], first = not plan.waits[crew], annealing.fixed
         else:
             first = _change(annealing, len(sample.last))
         if first >= size:
@@ -63,6 +67,8 @@ def anneal(sample: Sample, annealing: Annealing, moves: int, hottest: float, col
 def _copy(source: Plan, target: Plan, first: int) -> None:
     for at in range(first, len(source.stops)):
         target.stops[at], target.crews[at] = source.stops[at], source.crews[at]
+    for crew in range(len(source.waits)):
+        target.waits[crew] = source.waits[crew]
 
 
 @inlined_kernel

@@ -26,6 +26,7 @@ Singles = NDArray[np.float32]
 STORMS = 64
 _TIME, _PLACE, _FINISH, _SERVICE, _ROW = range(0, 5 * STORMS, STORMS)  # the vectors of a row
 _KEPT, _SPARE, _UNREACHED = range(3)  # a node's rows
+_JUST_AFTER = 1 + 1e-6  # so that rounding cannot end a wait before its repair
 
 
 class Sample(NamedTuple):
@@ -37,7 +38,7 @@ class Sample(NamedTuple):
     background: float  # customers outside the forest, for each crew
     travel: Singles  # flat [node, place]
     repair: Singles  # flat [node, storm]; 0 where the node is sound
-    rows: Singles  # flat: three for each node, then one for each crew's start
+    rows: Singles  # flat: three for each node, then two for each crew: its start, and its start if it waits
     kept: Ints  # each node's row under the present plan
     trial: Ints  # and under the plan last costed
     settled: Flags  # by row: whether all above the node came before it, so that its time of service is final
@@ -47,6 +48,7 @@ class Sample(NamedTuple):
 class Plan(NamedTuple):
     stops: Ints
     crews: Ints
+    waits: Flags  # by crew: it sets out only when the next repair of a known fault ends
 
 
 def sample_of(fleet: FleetForest, travel: Floats, faulty: Flags, background: float = 0.0) -> Sample:
@@ -58,11 +60,15 @@ def sample_of(fleet: FleetForest, travel: Floats, faulty: Flags, background: flo
     repair_time[fleet.target[fleet.repairing]] = 0.0
     scale = 1 / (float(travel.mean() + repair_time.mean()) or 1.0)
     everyone = float(forest.customers.sum() + background) or 1.0
-    rows = _aligned((3 * size + fleet.crews) * _ROW)
+    rows = _aligned((3 * size + 2 * fleet.crews) * _ROW)
     by_row = rows.reshape(-1, _ROW)
     by_row[_UNREACHED : 3 * size : 3, _FINISH:_SERVICE] = np.where(faulty, np.inf, 0.0)
-    by_row[3 * size :, _TIME:_PLACE] = scale * np.where(fleet.target < 0, fleet.time_left, 0.0)[:, None]
-    by_row[3 * size :, _PLACE:_FINISH] = size + np.arange(fleet.crews)[:, None]
+    ready = np.where(fleet.target < 0, fleet.time_left, 0.0)
+    after_waiting = np.where(
+        (fleet.time_left == 0) & (fleet.target < 0), next_news(fleet) * _JUST_AFTER, ready
+    )
+    by_row[3 * size :, _TIME:_PLACE] = scale * np.column_stack([ready, after_waiting]).reshape(-1, 1)
+    by_row[3 * size :, _PLACE:_FINISH] = size + np.repeat(np.arange(fleet.crews), 2)[:, None]
     return Sample(
         unit=everyone / scale,
         parent=forest.parent,
@@ -78,6 +84,13 @@ def sample_of(fleet: FleetForest, travel: Floats, faulty: Flags, background: flo
     )
 
 
+def next_news(fleet: FleetForest) -> float:
+    """When the next repair of a known fault ends, and shows what lay below it. 0 if none has a crew."""
+    forest, stops = fleet.forest, fleet.target
+    ends = fleet.time_left + np.where(fleet.repairing, 0.0, forest.repair_time[stops])
+    return float(min(ends[(stops >= 0) & (forest.parent[stops] < 0)], default=0.0))
+
+
 def _aligned(count: int) -> Singles:
     spare = np.zeros(count + 16, dtype=np.float32)
     skip = -spare.ctypes.data % 64 // 4
@@ -90,7 +103,7 @@ def plan_cost(sample: Sample, plan: Plan, changed_from: int) -> float:
     rows, trial, parent = sample.rows, sample.trial, sample.parent
     size, crews = len(parent), len(sample.last)
     for crew in range(crews):
-        sample.last[crew] = (3 * size + crew) * _ROW
+        sample.last[crew] = (3 * size + 2 * crew + plan.waits[crew]) * _ROW
     for at in range(changed_from):
         trial[plan.stops[at]] = sample.last[plan.crews[at]] = sample.kept[plan.stops[at]]
     for at in range(changed_from, size):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from trnrp.fleet.planning.annealing import Annealing, anneal
-from trnrp.fleet.planning.plan_cost import STORMS, Plan, sample_of
+from trnrp.fleet.planning.plan_cost import STORMS, Plan, next_news, sample_of
 from trnrp.model.fleet_forest import FleetForest
 from trnrp.runtime.arrays import Flags, Floats
 from trnrp.runtime.limits import Deadline
@@ -31,6 +31,7 @@ def search_plan(
         changed=_copy(best),
         best=_copy(best),
         fixed=fixed,
+        may_wait=np.flatnonzero((fleet.time_left == 0) & (fleet.target < 0) & (next_news(fleet) > 0)),
         near=np.ascontiguousarray(others[:, : min(_NEIGHBOURS, size + fleet.crews - 1)]),
         position=np.zeros(size, dtype=np.int64),
         run=np.zeros(size, dtype=np.int64),
@@ -49,7 +50,7 @@ def search_plan(
         )
         if cost < least:
             best, least = _copy(annealing.best), cost
-    return Plan(forest.nodes[best.stops[fixed:]], best.crews[fixed:])
+    return Plan(forest.nodes[best.stops[fixed:]], best.crews[fixed:], best.waits)
 
 
 def stratified_storms(probability: Floats, rng: np.random.Generator) -> Flags:
@@ -70,7 +71,8 @@ def _first_plan(fleet: FleetForest, travel: Floats, before: Plan | None) -> Plan
             crew_of.setdefault(number[node], crew)
     if len(crew_of) < forest.size:
         _extend(fleet, travel, crew_of)
-    return Plan(np.array(list(crew_of), dtype=np.int64), np.array(list(crew_of.values()), dtype=np.int64))
+    stops, crews = (np.array(list(part), dtype=np.int64) for part in (crew_of, crew_of.values()))
+    return Plan(stops, crews, np.zeros(fleet.crews, dtype=np.bool_))
 
 
 def _extend(fleet: FleetForest, travel: Floats, crew_of: dict[int, int]) -> None:
@@ -93,4 +95,4 @@ def _extend(fleet: FleetForest, travel: Floats, crew_of: dict[int, int]) -> None
 
 
 def _copy(plan: Plan) -> Plan:
-    return Plan(plan.stops.copy(), plan.crews.copy())
+    return Plan(plan.stops.copy(), plan.crews.copy(), plan.waits.copy())
