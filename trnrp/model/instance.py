@@ -5,7 +5,7 @@ import json
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, fields, replace
-from functools import cached_property, wraps
+from functools import cached_property, lru_cache, partial, wraps
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,6 +16,7 @@ from trnrp.runtime.arrays import Floats, Ints
 from trnrp.runtime.errors import InputError, did_you_mean
 
 MAX_NODES = 1_000_000
+_TRIPS_REMEMBERED = 2**14  # storm after storm makes the same ones
 _LARGEST = {"fault_probability": 1.0, "repair_time": MAX_VALUE, "customers": MAX_VALUE, "priority": 1e9}
 
 Array = TypeVar("Array", Floats, Ints)
@@ -175,7 +176,7 @@ class Instance:
         Returns:
             The time.
         """
-        return travel_time(self.geometry, origin, destination)
+        return self._remembered_travel_time(origin, destination)
 
     def travel_times(self, origin: int, destinations: Ints) -> Floats:
         times: Floats = self.geometry.times(np.array([origin]), destinations)[0]
@@ -272,6 +273,10 @@ class Instance:
         for values in hashed:
             digest.update((np.asarray(values, dtype="<f8") + 0.0).tobytes())  # + 0.0 makes -0.0 plain
         return digest.hexdigest()
+
+    @cached_property
+    def _remembered_travel_time(self) -> Callable[[int, int], float]:
+        return lru_cache(_TRIPS_REMEMBERED)(partial(travel_time, self.geometry))
 
     @cached_property
     def _numbers(self) -> dict[str, int]:

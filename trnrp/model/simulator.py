@@ -57,7 +57,7 @@ class Faults:
 
     def __init__(self, start: State, scenario: Scenario) -> None:
         self._broken = set(scenario | start.known_faults) - start.visited
-        self._positions = sorted(int(start.instance.tree.first[fault]) for fault in self._broken)
+        self._positions = sorted(map(start.instance.tree.first.item, self._broken))
 
     def __contains__(self, node: int) -> bool:
         return node in self._broken
@@ -69,12 +69,12 @@ class Faults:
 
     def _first_below(self, state: State, stop: int) -> Iterator[int]:
         tree, positions = state.instance.tree, self._positions
-        at = bisect_right(positions, tree.first[stop])
-        while at < len(positions) and positions[at] < tree.end[stop]:
-            fault = int(tree.order[positions[at]])
+        at, end = bisect_right(positions, tree.first.item(stop)), tree.end.item(stop)
+        while at < len(positions) and positions[at] < end:
+            fault = tree.order.item(positions[at])
             if fault in self._broken:
                 yield fault
-                at = bisect_right(positions, tree.end[fault] - 1)
+                at = bisect_right(positions, tree.end.item(fault) - 1)
             else:
                 at += 1
 
@@ -94,7 +94,7 @@ class Storm:
         state, instance = self.state, self.state.instance
         stop = checked_stop(state, stop)
         faulty = stop in self._faults
-        duration = instance.travel_time(state.location, stop) + faulty * float(instance.repair_time[stop])
+        duration = instance.travel_time(state.location, stop) + faulty * instance.repair_time.item(stop)
         self.time += duration
         self.cost += duration * state.weight_dark
         self.state = self._faults.clear(state, stop)

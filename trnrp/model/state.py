@@ -7,7 +7,6 @@ paper's four sets. A state is therefore as small as the storm, whatever the size
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
@@ -47,18 +46,16 @@ class State:
     def done(self) -> bool:
         return not self.known_faults
 
-    @cached_property
+    @property
     def customers_dark(self) -> float:
-        downstream = self.instance.customers_downstream
-        return math.fsum(downstream[fault] for fault in self.known_faults)
+        return math.fsum(map(self.instance.customers_downstream.item, self.known_faults))
 
     @property
     def weight_dark(self) -> float:
         """The cost of a unit of time: the dark customers, each counted by its priority."""
         if not self.instance.has_priorities:
             return self.customers_dark
-        downstream = self.instance.weight_downstream
-        return math.fsum(downstream[fault] for fault in self.known_faults)
+        return math.fsum(map(self.instance.weight_downstream.item, self.known_faults))
 
     @property
     def dark(self) -> Ints:

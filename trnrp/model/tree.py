@@ -22,7 +22,8 @@ class Tree(NamedTuple):
 
     def covers(self, ancestor: int, node: int) -> bool:
         """Whether `node` is `ancestor` or lies below it."""
-        return bool(self.first[ancestor] <= self.first[node] < self.end[ancestor])
+        # `item` gives plain ints, which compare several times faster than numpy's.
+        return bool(self.first.item(ancestor) <= self.first.item(node) < self.end.item(ancestor))
 
     def tops(self, nodes: Iterable[int]) -> list[int]:
         """Those of `nodes` that lie below none of the others, in depth-first order."""
