@@ -26,7 +26,7 @@ from trnrp.runtime.limits import Deadline
 
 _EXACT_SECONDS = 0.2  # by forecast, at effort 1
 # Moves for each node at effort 1. The second part shrinks with the share of the customers that is still dark.
-_LEAST_MOVES, _OPENING_MOVES = 20, 130
+_LEAST_MOVES, _OPENING_MOVES = 20, 80
 _FRESH_PLAN = 8  # times as many where there is no plan to start from
 _FULL_WORK_NODES = 50  # a larger forest gets no more work than one of this size
 _WHOLE_NODES, _HORIZON_NODES, _HORIZON_NODES_A_CREW = 150, 80, 6
