@@ -13,7 +13,7 @@ import statistics
 import time
 from pathlib import Path
 
-from benchmarks.tables import print_table
+from benchmarks.tables import print_table, solve_cells
 from trnrp import import_network
 from trnrp.fleet.offline.solver import bound_storm, solve_fleet_offline
 from trnrp.instances.file import read_instance_file
@@ -42,15 +42,7 @@ def gap(result):
 
 def cells(runs):
     results, seconds = zip(*runs, strict=True)
-    sizes, gaps = [sum(map(len, result.routes)) for result in results], list(map(gap, results))
-    return [
-        f"{min(sizes):,}" + f" to {max(sizes):,}" * (max(sizes) > min(sizes)),
-        f"{sum(result.proven for result in results)} of {len(results)}",
-        f"{statistics.mean(gaps):.2%}",
-        f"{max(gaps):.2%}",
-        f"{statistics.median(seconds):.3g} s",
-        f"{max(seconds):.3g} s",
-    ]
+    return solve_cells([sum(map(len, result.routes)) for result in results], results, seconds)
 
 
 def trees(quick):

@@ -8,14 +8,13 @@ Where TRNRP_REFERENCE_DATA is set, the published 50-node latency instances are s
 import argparse
 import csv
 import os
-import statistics
 import time
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.tables import print_table
+from benchmarks.tables import print_table, solve_cells
 from trnrp.instances.file import read_instance_file
 from trnrp.instances.generator import generate
 from trnrp.model.scenario import sample_scenarios
@@ -43,16 +42,7 @@ def measure(storms, **options):
         began = time.perf_counter()
         results.append(solve_offline(instance, scenario, **options))
         seconds.append(time.perf_counter() - began)
-    sizes = [len(result.route) for result in results]
-    gaps = [0.0 if result.proven else result.cost / result.lower_bound - 1 for result in results]
-    return results, [
-        f"{min(sizes):,}" + f" to {max(sizes):,}" * (max(sizes) > min(sizes)),
-        f"{sum(result.proven for result in results)} of {len(results)}",
-        f"{statistics.mean(gaps):.2%}",
-        f"{max(gaps):.2%}",
-        f"{statistics.median(seconds):.3g} s",
-        f"{max(seconds):.3g} s",
-    ]
+    return results, solve_cells([len(result.route) for result in results], results, seconds)
 
 
 def proofs(quick):

@@ -143,3 +143,13 @@ def test_the_horizon_holds_all_above_its_nodes_and_the_customers_that_come_back_
         expected[kept.index(node)] += customers
     assert fleet.forest.customers == pytest.approx(expected)
     assert background == pytest.approx((instance.customers.sum() - expected.sum()) / 2)
+
+
+def test_a_crew_far_down_a_long_line_does_not_draw_the_whole_line_into_a_plan(monkeypatch):
+    monkeypatch.setattr(planner, "search_plan", None)
+    line = [
+        Node(id=f"{at}", parent=f"{at - 1}" if at else None, x=at, y=0, fault_probability=0.5, repair_time=1)
+        for at in range(1500)
+    ]
+    state = FleetState.start(Instance(line, (0, 0)), 2).after_orders({1: 1400})
+    assert FleetPlanner(0.01).orders(state) == {0: 0}

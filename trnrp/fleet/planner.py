@@ -30,7 +30,7 @@ _LEAST_MOVES, _OPENING_MOVES = 20, 80
 _FRESH_PLAN = 8  # times as many where there is no plan to start from
 _FULL_WORK_NODES = 50  # a larger forest gets no more work than one of this size
 _WHOLE_NODES, _HORIZON_NODES, _HORIZON_NODES_A_CREW = 150, 80, 6
-_MOST_PLANNED_CREWS = 40
+_MOST_PLANNED_CREWS, _MOST_PLANNED_NODES = 40, 1000
 _TUNING_WORK = 5e7
 _RARE, _FEW, _LONG_REPAIR = 0.03, 0.3, 5.0  # two mean probabilities, and a repair over a typical trip
 
@@ -112,9 +112,8 @@ class FleetPlanner(FleetPolicy):
         if course and course.plan:
             later = _listed(course.plan)
         else:
-            later = (
-                course.patrols if course and course.patrols else Patrols(state.after_orders(orders))
-            ).stops_to_come()
+            patrols = (course and course.patrols) or Patrols(state.after_orders(orders))
+            later = patrols.stops_to_come()
         routes = [[orders[crew]] if crew in orders else [] for crew in range(len(state.crews))]
         waiting, open_stops = set(state.free) - set(orders), set(state.stops.tolist()) - set(orders.values())
         for crew, stop in later:
@@ -133,25 +132,26 @@ class FleetPlanner(FleetPolicy):
         return self._last_opening[1]
 
     def _continued(self, course: _Course, state: FleetState, deadline: Deadline) -> _Course:
-        course, seed = (
-            replace(course, decisions=course.decisions + 1, patrols=None),
-            self.seed % 2**62 + course.decisions,
-        )
+        seed = self.seed % 2**62 + course.decisions
+        course = replace(course, decisions=course.decisions + 1, patrols=None)
         if course.exact:
             return course
-        if not _suits_patrols(state):
-            return replace(course, plan=self._annealed(state, course, seed, deadline))
+        if not _suits_patrols(state) and (plan := self._annealed(state, course, seed, deadline)):
+            return replace(course, plan=plan)
         work = self.effort * _TUNING_WORK * max(_share_dark(state, course), 0.01) ** 2
         tuning = course.tuning or best_tuning(state, work, seed, deadline)
         return replace(course, plan=None, tuning=tuning)
 
-    def _annealed(self, state: FleetState, course: _Course, seed: int, deadline: Deadline) -> Plan:
+    def _annealed(self, state: FleetState, course: _Course, seed: int, deadline: Deadline) -> Plan | None:
+        """None where crews are at work so deep in the outage that a horizon could not hold all above them."""
         if len(state.outage.stops) <= _WHOLE_NODES:
             fleet, background = remaining_fleet_forest(state), 0.0
         else:
             size = max(_HORIZON_NODES, _HORIZON_NODES_A_CREW * len(state.crews))
             carried = np.empty(0, dtype=np.int64) if course.plan is None else course.plan.stops[: size // 2]
             fleet, background = horizon_of(FleetRollouts(state), size, carried, seed)
+            if fleet.forest.size > _MOST_PLANNED_NODES:
+                return None
         size, share = fleet.forest.size, _share_dark(state, course)
         moves = (_LEAST_MOVES + _OPENING_MOVES * share) * min(size, _FULL_WORK_NODES**2 / size)
         moves *= self.effort * (1 if course.plan else _FRESH_PLAN * max(1, size / _FULL_WORK_NODES))
