@@ -4,6 +4,7 @@ import argparse
 from functools import partial
 
 from trnrp.commands import options
+from trnrp.instances.assumptions import counted
 from trnrp.runtime.errors import InputError, located
 
 
@@ -106,8 +107,7 @@ def _solve_for_crews(args: argparse.Namespace) -> None:
         )
         return
     print_heading(instance)
-    fleet = "1 crew" if len(crews) == 1 else f"{len(crews)} crews"
-    say(f"Optimal cost with {fleet}: {amount(solution.expected_cost)} (exact)")
+    say(f"Optimal cost with {counted(len(crews), 'crew')}: {amount(solution.expected_cost)} (exact)")
     if not instance.first_faults:
         say("Nothing is dark.")
         return

@@ -20,7 +20,7 @@ from trnrp.exact.kernels import (
 )
 from trnrp.model.forest import Forest
 from trnrp.pruning import NO_RULE, ancestor_comes_first
-from trnrp.runtime.arrays import Bytes, Flags, Floats
+from trnrp.runtime.arrays import Bytes, Flags, Floats, aligned
 from trnrp.runtime.errors import LimitError
 from trnrp.runtime.limits import Deadline, Progress, available_memory, describe_bytes, no_progress
 
@@ -125,7 +125,7 @@ def sweep(
         probe_rest=np.full((len(wanted), width), np.inf),
         best_stop=np.zeros((width * table, 1 << (width - 1)), dtype=np.uint8),
     )
-    block, buffers = _scratch(width), _aligned(1 << width)
+    block, buffers = _scratch(width), aligned(1 << width)
     for top in range(1 << width, 0, -_CHUNK):
         bottom = max(0, top - _CHUNK)
         sweep_blocks(bits, block, buffers, top, bottom, outputs)
@@ -168,21 +168,12 @@ def _padding(size: int) -> int:
     return max(BLOCK, 1 << size) - (1 << size)
 
 
-def _aligned(count: int, values: Floats | float | None = None) -> Floats:
-    """An array that starts on a cache line, so that no vector straddles two."""
-    spare = np.empty(count + 8)
-    skip = -spare.ctypes.data % 64 // 8
-    if values is not None:
-        spare[skip : skip + count] = values
-    return spare[skip : skip + count]
-
-
 def _scratch(width: int) -> Block:
     return Block(
-        dark=_aligned(BLOCK),
-        rest=_aligned(width * BLOCK, np.inf),
-        by_high_stop=_aligned(PLACES * BLOCK, 0.0),
-        low_value=_aligned(BLOCK * PLACES),
+        dark=aligned(BLOCK),
+        rest=aligned(width * BLOCK, np.inf),
+        by_high_stop=aligned(PLACES * BLOCK, 0.0),
+        low_value=aligned(BLOCK * PLACES),
         stops=np.arange(width + 1),
         choice=np.zeros(BLOCK, dtype=np.uint8),
     )
@@ -215,8 +206,8 @@ def _lay_out(forest: Forest, rule: int) -> Bits:
         probability=by_bit(forest.probability),
         repair_time=by_bit(forest.repair_time),
         customers=customers,
-        low_dark=_aligned(BLOCK * BLOCK, low_dark.ravel()),
-        travel_to=_aligned(travel_to.size, travel_to.ravel()),
+        low_dark=aligned(BLOCK * BLOCK, low_dark.ravel()),
+        travel_to=aligned(travel_to.size, travel_to.ravel()),
         blockers=blockers.ravel(),
         stride=stride,
         pruned=rule != NO_RULE,

@@ -1,4 +1,4 @@
-"""Whole storms of several crews in a millisecond or less, under the patrol rule."""
+"""Whole storms of several crews, played in a kernel under the patrol rule."""
 
 from collections.abc import Iterator
 
@@ -28,12 +28,7 @@ class FleetRollouts:
 
     def storms(self, seed: int) -> Iterator[Flags]:
         """Which nodes are faulty, by forest number, in storm after storm."""
-        rng, forest = (
-            np.random.default_rng([seed, 1]),
-            self.fleet.forest,
-        )  # not the stream of `sample_scenarios`
-        while True:
-            yield rng.random(forest.size) < forest.probability
+        return self.fleet.forest.storms(seed)
 
     def play(self, faulty: Flags, orders: Orders | None = None) -> Floats:
         """The time until each node has service, by forest number. `orders` replace the rule's first."""

@@ -73,9 +73,7 @@ class Rollouts:
 
     def storms(self, seed: int) -> Iterator[Flags]:
         """Which nodes are faulty, by forest number, in storm after storm."""
-        rng = np.random.default_rng([seed, 1])  # apart from the stream of `sample_scenarios`
-        while True:
-            yield rng.random(self.forest.size) < self.forest.probability
+        return self.forest.storms(seed)
 
     def play(self, faulty: Flags, first_stops: Ints) -> Played:
         """Make each of `first_stops` that is still dark and unvisited, then act as `Greedy` does."""

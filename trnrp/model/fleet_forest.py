@@ -25,6 +25,11 @@ class FleetForest(NamedTuple):
     def crews(self) -> int:
         return len(self.target)
 
+    @property
+    def free(self) -> Flags:
+        free: Flags = (self.time_left == 0) & (self.target < 0)
+        return free
+
     def travel_matrix(self) -> Floats:
         """A row from each of the m + crews places, and a column to each node. Only for small forests."""
         return self.forest.geometry.times(

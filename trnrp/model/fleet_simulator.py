@@ -61,6 +61,13 @@ class FleetRun:
         return restored
 
 
+def dark_over_time(restored_at: Floats, amounts: Floats) -> tuple[Floats, Floats]:
+    """Each time at which some nodes gained service, and the amount that was still dark from then on."""
+    times, step = np.unique(restored_at, return_inverse=True)
+    restored = np.bincount(step, weights=amounts, minlength=len(times))
+    return times, np.append(np.cumsum(restored[::-1])[::-1], 0.0)[1:]
+
+
 class FleetStorm:
     """A scenario played from one round of orders to the next. Until it is over, `state` has a free crew."""
 

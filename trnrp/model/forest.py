@@ -4,6 +4,7 @@ A dark node that needs no stop gets service at the moment its nearest ancestor t
 be dropped, and its customers and children handed to that ancestor, without changing any cost.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from trnrp.model.scenario import Scenario
 from trnrp.model.state import State
 from trnrp.model.travel import Geometry
-from trnrp.runtime.arrays import Floats, Ints
+from trnrp.runtime.arrays import Flags, Floats, Ints
 
 
 class Forest(NamedTuple):
@@ -36,6 +37,12 @@ class Forest(NamedTuple):
         """(m + 1) × (m + 1), row from and column to. Only for small forests."""
         places = np.arange(self.size + 1)
         return self.geometry.times(places, places)
+
+    def storms(self, seed: int) -> Iterator[Flags]:
+        """Which nodes are faulty, in storm after storm."""
+        rng = np.random.default_rng([seed, 1])  # apart from the stream of `sample_scenarios`
+        while True:
+            yield rng.random(self.size) < self.probability
 
 
 def remaining_forest(state: State) -> Forest:

@@ -10,7 +10,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from trnrp.model.fleet_simulator import FleetRun, FleetVisit
+from trnrp.model.fleet_simulator import FleetRun, FleetVisit, dark_over_time
 from trnrp.model.simulator import Faults
 from trnrp.model.state import State
 from trnrp.report.canvas import line_style, picture
@@ -130,9 +130,7 @@ def _draw_map(axes: Axes, layout: Layout, run: FleetRun, moment: _Moment, inches
 
 
 def _weight_dark(run: FleetRun) -> tuple[Floats, Floats]:
-    times, step = np.unique(run.restored_at, return_inverse=True)
-    restored = np.bincount(step, weights=run.start.instance.weight)
-    still_dark = np.append(np.cumsum(restored[::-1])[::-1], 0.0)[1:]
+    times, still_dark = dark_over_time(run.restored_at, run.start.instance.weight)
     return np.append(run.start.time, times), np.append(run.start.outage.weight_dark, still_dark)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from trnrp.model.fleet_simulator import FleetRun
 from trnrp.report.crew_colours import crew_colour
 from trnrp.report.replay import FAULT, REPAIRED, SOUND, CrewTrack, Frame, Track
+from trnrp.report.wording import crew_called
 
 _MOST_EVENTS_TOLD = 3  # of one instant
 
@@ -28,7 +29,7 @@ def _frames(run: FleetRun) -> list[Frame]:
     marks: defaultdict[float, list[tuple[int, int]]] = defaultdict(list)
     events: defaultdict[float, list[str]] = defaultdict(list, {start.time: ["Start."]})
     for visit in run.visits:
-        crew, name = _called(start.crews[visit.crew].name), instance.ids[visit.stop]
+        crew, name = crew_called(start.crews[visit.crew].name), instance.ids[visit.stop]
         if not visit.faulty:
             marks[visit.arrived_at].append((visit.stop, SOUND))
             events[visit.arrived_at].append(f"{crew} inspected {name}: no fault.")
@@ -54,10 +55,6 @@ def _frames(run: FleetRun) -> list[Frame]:
         Frame(instance.depot, time, dark, cost, _told(events[time]), marks[time])
         for time, dark, cost in zip(times.tolist(), customers.tolist(), costs.tolist(), strict=True)
     ]
-
-
-def _called(name: str) -> str:
-    return f"Crew {name}" if name.isdigit() else name
 
 
 def _told(events: list[str]) -> str:

@@ -14,6 +14,7 @@ from trnrp.model.fleet_simulator import FleetRun
 from trnrp.report.canvas import label
 from trnrp.report.crew_colours import crew_colour
 from trnrp.report.palette import GRID, MUTED
+from trnrp.report.wording import crew_called
 
 TASKS = ("driving", "repairing", "waiting")
 
@@ -98,7 +99,7 @@ def draw_timeline(
 
 
 def _called(name: str) -> str:
-    return label(f"Crew {name}" if name.isdigit() else name, 14)
+    return label(crew_called(name), 14)
 
 
 def _bar(span: Span, height: float, parting: float) -> list[tuple[float, float]]:

@@ -21,6 +21,10 @@ def counted(count: float, plural: str) -> str:
     return f"{brief(count)} {plural.removesuffix('s') if brief(count) == '1' else plural}"
 
 
+def crew_called(name: str) -> str:
+    return f"Crew {name}" if name.isdigit() else name
+
+
 def duration(value: float, units: Units) -> str:
     return counted(value, units.time) if units.time else brief(value)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trnrp.model.crew import Crews
-from trnrp.model.fleet_simulator import FleetRun, FleetStorm, simulate_fleet
+from trnrp.model.fleet_simulator import FleetRun, FleetStorm, dark_over_time, simulate_fleet
 from trnrp.model.fleet_state import FleetState, Orders
 from trnrp.model.instance import Instance
 from trnrp.model.policy import FleetPolicy, Policy
@@ -114,9 +114,7 @@ def _summary_of_run(run: Run) -> RunSummary:
 
 def _summary_of_fleet_run(run: FleetRun, orders_per_round: list[int]) -> RunSummary:
     outage = run.start.outage
-    times, step = np.unique(run.restored_at[outage.dark], return_inverse=True)
-    restored = np.bincount(step, weights=outage.instance.customers[outage.dark], minlength=len(times))
-    dark = np.append(np.cumsum(restored[::-1])[::-1], 0.0)[1:]
+    times, dark = dark_over_time(run.restored_at[outage.dark], outage.instance.customers[outage.dark])
     log = OrderLog(
         np.array([visit.crew for visit in run.visits], dtype=np.int64),
         np.array([visit.sent_at for visit in run.visits]),

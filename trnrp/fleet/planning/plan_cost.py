@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trnrp.model.fleet_forest import FleetForest
-from trnrp.runtime.arrays import Flags, Floats, Ints
+from trnrp.runtime.arrays import Flags, Floats, Ints, aligned
 from trnrp.runtime.jit import inlined_kernel
 from trnrp.runtime.lanes import gather, greater, lesser, load, multiply_add, plus, store, total, where_at_most
 
@@ -60,13 +60,11 @@ def sample_of(fleet: FleetForest, travel: Floats, faulty: Flags, background: flo
     repair_time[fleet.target[fleet.repairing]] = 0.0
     scale = 1 / (float(travel.mean() + repair_time.mean()) or 1.0)
     everyone = float(forest.customers.sum() + background) or 1.0
-    rows = _aligned((3 * size + 2 * fleet.crews) * _ROW)
+    rows = aligned((3 * size + 2 * fleet.crews) * _ROW, 0.0, np.float32)
     by_row = rows.reshape(-1, _ROW)
     by_row[_UNREACHED : 3 * size : 3, _FINISH:_SERVICE] = np.where(faulty, np.inf, 0.0)
     ready = np.where(fleet.target < 0, fleet.time_left, 0.0)
-    after_waiting = np.where(
-        (fleet.time_left == 0) & (fleet.target < 0), next_news(fleet) * _JUST_AFTER, ready
-    )
+    after_waiting = np.where(fleet.free, next_news(fleet) * _JUST_AFTER, ready)
     by_row[3 * size :, _TIME:_PLACE] = scale * np.column_stack([ready, after_waiting]).reshape(-1, 1)
     by_row[3 * size :, _PLACE:_FINISH] = size + np.repeat(np.arange(fleet.crews), 2)[:, None]
     return Sample(
@@ -89,12 +87,6 @@ def next_news(fleet: FleetForest) -> float:
     forest, stops = fleet.forest, fleet.target
     ends = fleet.time_left + np.where(fleet.repairing, 0.0, forest.repair_time[stops])
     return float(min(ends[(stops >= 0) & (forest.parent[stops] < 0)], default=0.0))
-
-
-def _aligned(count: int) -> Singles:
-    spare = np.zeros(count + 16, dtype=np.float32)
-    skip = -spare.ctypes.data % 64 // 4
-    return spare[skip : skip + count]
 
 
 @inlined_kernel

@@ -31,7 +31,7 @@ def search_plan(
         changed=_copy(best),
         best=_copy(best),
         fixed=fixed,
-        may_wait=np.flatnonzero((fleet.time_left == 0) & (fleet.target < 0) & (next_news(fleet) > 0)),
+        may_wait=np.flatnonzero(fleet.free & (next_news(fleet) > 0)),
         near=np.ascontiguousarray(others[:, : min(_NEIGHBOURS, size + fleet.crews - 1)]),
         position=np.zeros(size, dtype=np.int64),
         run=np.zeros(size, dtype=np.int64),
