@@ -215,3 +215,9 @@ def test_one_node_can_be_reached_along_no_lines(tmp_path):
     assert (
         minutes(imported(tmp_path, "id,parent,lat,lon\na,,48,7", travel="lines", **DEFAULTS), None, "a") == 0
     )
+
+
+@pytest.mark.parametrize("rows", ["7,0,0\n8,3,4\n8.1,90,90", "8.1,90,90\n8,3,4\n7.1.2.3,0,0"])
+def test_a_position_under_a_nodes_own_id_outranks_one_under_a_longer_id(tmp_path, rows):
+    result = imported(tmp_path, "id,parent\n7,\n8,7", coordinates=write(tmp_path, "xy.csv", rows), **DEFAULTS)
+    assert result.instance.coordinates[:2].tolist() == [[0, 0], [3, 4]]

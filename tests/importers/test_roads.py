@@ -145,3 +145,13 @@ def test_each_direction_keeps_its_own_time(tmp_path):
 
 def test_timed_roads_need_no_readable_length_or_speed(tmp_path):
     assert both_ways(tmp_path, "from,to,time,length_m,speed\na,b,2,n/a,signals") == [2, 2]
+
+
+def test_a_column_that_a_table_of_roads_does_not_take_is_not_dropped_in_silence(tmp_path):
+    roads = write(tmp_path, "roads.csv", "from,to,time (min),slow\n1,2,3,9")
+    settings = DEFAULTS | {"roads": roads, "columns": {"length": "slow"}}
+    case = "mpc.bus = [1 3 0; 2 1 0.1];\nmpc.branch = [1 2 0 0 0 0 0 0 0 0 1];"
+    assert told(imported(tmp_path, case, "case.m", **settings), "--column is not used")
+    nx.write_graphml(nx.DiGraph([("1", "2")]), tmp_path / "net.graphml")
+    with pytest.raises(InputError, match='has no column "slow"'):
+        import_network(tmp_path / "net.graphml", **settings)

@@ -1,3 +1,4 @@
+import itertools
 import math
 
 import pytest
@@ -5,6 +6,7 @@ import pytest
 from tests.importers.test_tables import workbook
 from tests.instances.samples import DEFAULTS, NODES, imported, parents, told, write
 from trnrp.importers.load import load_instance
+from trnrp.importers.network import Bus
 from trnrp.instances.crews import load_crews
 from trnrp.instances.file import save_instance, to_document
 from trnrp.runtime.errors import InputError
@@ -217,3 +219,30 @@ def test_a_first_row_is_not_mistaken_for_a_row_of_units(tmp_path, cell, ready):
             load_crews(crews, instance)
     else:
         assert [crew.ready_at for crew in load_crews(crews, instance)] == [ready, 5]
+
+
+@pytest.mark.parametrize(
+    "nodes", ["id,priority\nsub,\na,\nb,50", "id,customers,priority\nsub,0,\na,0,\nb,0,50"]
+)
+def test_a_nodes_priority_holds_for_the_customers_that_sections_bring(tmp_path, nodes):
+    lines = "name,from,to,length (m),customers\nL1,sub,a,900,4\nL2,a,b,400,2\nL3,a,b,400,1"
+    result = imported(tmp_path, nodes, edges=write(tmp_path, "lines.csv", lines), sources=["sub"], **DEFAULTS)
+    assert result.instance.customers.tolist() == [0, 4, 3]
+    assert result.instance.weight.tolist() == [0, 4, 150]
+
+
+@pytest.mark.parametrize(
+    ("parts", "weight"),
+    [
+        ([Bus(priority=50), Bus(customers=2), Bus(customers=1)], 150),
+        ([Bus(priority=50), Bus(customers=2, priority=3), Bus(customers=1)], 56),
+        ([Bus(customers=1, priority=50), Bus(customers=9), Bus(customers=0)], 59),
+        ([Bus(priority=50), Bus(priority=5), Bus(customers=2)], 100),
+    ],
+)
+def test_the_weight_at_a_node_is_the_same_in_whatever_order_its_parts_come(parts, weight):
+    for order in itertools.permutations(parts):
+        node = Bus()
+        for part in order:
+            node.absorb(part)
+        assert node.customers * node.mean_priority() == pytest.approx(weight)

@@ -128,7 +128,7 @@ def _assemble(
     times = repair_times(buses, settings)
     counts, weight = weights(buses, settings.weight)
     nodes = []
-    values = zip(buses, chances, times, counts, priorities(buses, counts), strict=True)
+    values = zip(buses, chances, times, counts, priorities(buses, counts, weight == "kW"), strict=True)
     for bus, chance, time, count, priority in values:
         x, y = layout.positions.get(bus, (None, None))
         nodes.append(

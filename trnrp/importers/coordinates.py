@@ -80,7 +80,11 @@ def place_buses(network: Network, path: PathLike, dialect: Dialect) -> None:
     """Give the network the coordinates of a file, in place of its own."""
     positions, network.coordinate_unit = read_coordinates(path, dialect)
     names = Names(network.buses)
-    by_bus = {names.find(name) or names.find(name.split(".")[0]): at for name, at in positions.items()}
+    exact = {bus: at for name, at in positions.items() if (bus := names.find(name))}
+    # OpenDSS writes phases after a bus's name. But "8.1" may be another place than "8", so "8" comes first.
+    by_bus = {
+        names.find(name) or names.find(name.split(".")[0]): at for name, at in positions.items()
+    } | exact
     if set(by_bus) <= {None}:
         raise InputError(
             f"{path}: places no node of the network. It names {some(list(positions), 3) or 'none'}."

@@ -101,7 +101,9 @@ def tell_unused(path: PathLike, kind: str, network: Network, settings: ImportSet
     states_lengths = kind == PANDAPOWER
     reasons = {
         "time_limit": kind != OPENDSS and "only OpenDSS runs under one",
-        "columns": kind not in (TABLE, GIS, GRAPHML) and not settings.roads and f"{kind} has no headers",
+        "columns": kind not in (TABLE, GIS, GRAPHML)
+        and not settings.roads_are_graphml
+        and f"{kind} has no headers",
         "decimal": kind not in (TABLE, GIS, GRAPHML) and not beside and f"{kind} has decimal points",
         "encoding": (not texts or (kind in (PANDAPOWER, GRAPHML) and not texts[1:]))
         and "the file states its own",

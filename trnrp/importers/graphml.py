@@ -28,7 +28,7 @@ def read_graphml(path: PathLike, settings: ImportSettings) -> Network:
     edges = edge_table(path, graph, EDGES, settings)
     network = with_edges(nodes, edges, settings)
     nodes.tell_columns()
-    if not settings.roads:  # --column may be meant for them
+    if not settings.roads_are_graphml:  # --column may be meant for them
         check_choices([edges, nodes], settings)
     if "trnrp" in graph.graph:
         assume("The graph's own depot, travel and outage are not used. `from_networkx` keeps them.")

@@ -1,9 +1,18 @@
 """What every reader produces: buses and branches as the file has them, not yet a tree."""
 
+import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from trnrp.runtime.arrays import Floats
+
+
+class PriorityPart(NamedTuple):
+    """One row or feature at a bus that gives a priority, with the demand that it gives."""
+
+    priority: float
+    customers: float
+    kw: float
 
 
 @dataclass(slots=True)
@@ -18,27 +27,18 @@ class Bus:
     dark: bool | None = None
     loads: int = 0
     priority: float | None = None
+    priority_parts: list[PriorityPart] | None = None  # in place of `priority`, once it has absorbed others
 
     def add_load(self, customers: float, kw: float) -> None:
         self.customers = (self.customers or 0.0) + customers
         self.kw = (self.kw or 0.0) + kw
         self.loads += 1
 
-    def absorb(self, other: "Bus", by_kw: bool = False) -> None:
-        """Take in something else that stands here. Demand adds up, and a fault in either is a fault here.
-
-        The priority becomes the mean over customers, or over kW, which keeps the sum of the weights.
-        """
-        if self.priority is not None or other.priority is not None:
-            by_kw = by_kw or (self.customers is None and other.customers is None)
-            shares = [(bus.kw if by_kw else bus.customers) or 0.0 for bus in (self, other)]
-            mine, theirs = (1.0 if bus.priority is None else bus.priority for bus in (self, other))
-            if all(shares):
-                self.priority = (shares[0] * mine + shares[1] * theirs) / sum(shares)
-            elif any(shares) and self.priority is not None and other.priority is not None:
-                self.priority = mine if shares[0] else theirs
-            elif not (other.priority is None and not shares[1]):
-                self.priority = None if other.priority is None else theirs
+    def absorb(self, other: "Bus") -> None:
+        """Take in something else that stands here. Demand adds up, and a fault in either is a fault here."""
+        parts = self._priority_parts()
+        parts += other._priority_parts()
+        self.priority, self.priority_parts = None, parts or None
         if other.customers is not None:
             self.customers = (self.customers or 0.0) + other.customers
         if other.kw is not None:
@@ -49,6 +49,27 @@ class Bus:
         if other.repair_time is not None:
             self.repair_time = max(self.repair_time or 0.0, other.repair_time)
         self.position = self.position or other.position
+
+    def mean_priority(self, by_kw: bool = False) -> float:
+        """The mean over its customers, or over its kW, which keeps the sum of the weights.
+
+        A priority that came with no demand is the bus's own, and holds for all demand that came without one.
+        """
+        if not self.priority_parts:
+            return 1.0 if self.priority is None else self.priority
+        by_kw = by_kw or self.customers is None
+        parts = [
+            (max(0.0, part.kw if by_kw else part.customers), part.priority) for part in self.priority_parts
+        ]
+        usual = max((priority for demand, priority in parts if not demand), default=1.0)
+        total = max((self.kw if by_kw else self.customers) or 0.0, math.fsum(demand for demand, _ in parts))
+        excess = math.fsum(demand * (priority - usual) for demand, priority in parts)
+        return max(0.0, usual + excess / total) if total else usual
+
+    def _priority_parts(self) -> list[PriorityPart]:
+        if self.priority is None:
+            return self.priority_parts or []
+        return [PriorityPart(self.priority, self.customers or 0.0, self.kw or 0.0)]
 
 
 class Branch(NamedTuple):

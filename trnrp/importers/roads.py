@@ -1,7 +1,6 @@
 """A road map, as an edge list or as GraphML from OSMnx, and where each node joins it."""
 
 import re
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -60,8 +59,7 @@ def read_roads(
     layout: BusPositions,
     settings: ImportSettings,
 ) -> Roads:
-    is_graph = Path(path).suffix.lower() in (".graphml", ".xml")
-    roads = (_from_graphml if is_graph else _from_table)(path, settings)
+    roads = (_from_graphml if settings.roads_are_graphml else _from_table)(path, settings)
     positions, unit = roads.positions, roads.unit
     if settings.road_coordinates is not None:
         positions, unit = read_coordinates(settings.road_coordinates, settings.dialect)

@@ -36,7 +36,7 @@ def settle_sections(network: Network, radial: Radial, settings: ImportSettings) 
         demand = replace(section.values, fault_probability=None, repair_time=None)
         if not fed:
             demand.position = None
-        network.buses[last].absorb(demand, settings.weight == "kw")
+        network.buses[last].absorb(demand)
     if idle:
         assume(f'These sections feed nothing, so their customers are put at their "to" end: {some(idle)}.')
     for name, parts in received.items():

@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from trnrp.instances.tables.headers import EDGES, KILOMETRES, KILOMETRES_AN_HOUR, NODES, unit_named
 from trnrp.instances.tables.sheets import Dialect
@@ -92,6 +93,10 @@ class ImportSettings:
     @property
     def dialect(self) -> Dialect:
         return Dialect(self.encoding, self.decimal)
+
+    @property
+    def roads_are_graphml(self) -> bool:
+        return self.roads is not None and Path(self.roads).suffix.lower() in (".graphml", ".xml")
 
     @property
     def kilometres_an_hour(self) -> float:

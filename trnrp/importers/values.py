@@ -41,11 +41,12 @@ def weights(buses: Mapping[str, Bus], weight: str | None) -> tuple[list[float], 
     return [max(value or 0.0, 0.0) for value in named.values()], label
 
 
-def priorities(buses: Mapping[str, Bus], counts: list[float]) -> list[float]:
-    pairs = zip(buses.items(), counts, strict=True)
-    if idle := [name for (name, bus), count in pairs if not count and (bus.priority or 0) > 1]:
+def priorities(buses: Mapping[str, Bus], counts: list[float], by_kw: bool) -> list[float]:
+    means = [bus.mean_priority(by_kw) for bus in buses.values()]
+    rows = zip(buses, counts, means, strict=True)
+    if idle := [name for name, count, priority in rows if not count and priority > 1]:
         assume(f"A priority multiplies customers, so it does nothing where there are none: {some(idle)}.")
-    return [1.0 if bus.priority is None else bus.priority for bus in buses.values()]
+    return means
 
 
 def fault_probabilities(

@@ -102,7 +102,7 @@ class Customers:
     def __init__(
         self, features: Features, builder: Builder, switches: Sequence[PointSwitch], settings: ImportSettings
     ) -> None:
-        self.features, self.builder, self.settings = features, builder, settings
+        self.features, self.builder = features, builder
         table, self.points = features.table, features.points
         self.values = read_values(table, settings)
         if not any(field in table for field in ("customers", "kw", "fault_probability", "repair_time")):
@@ -145,7 +145,7 @@ class Customers:
         return [name and (names.find(name) or name) for name in written], best in ("edges", "lines")
 
     def add_to(self, network: Network) -> None:
-        place, by_kw = self.features.table.place, self.settings.weight == "kw"
+        place = self.features.table.place
         self._find_nearest_nodes()
         branches: dict[str, list[int]] = {}
         for number, branch in enumerate(network.branches if self.names_lines else ()):
@@ -158,7 +158,7 @@ class Customers:
             if name in branches:
                 network.sections.append(Section(tuple(branches[name]), values))
             elif bus in network.buses:
-                network.buses[bus].absorb(values, by_kw)
+                network.buses[bus].absorb(values)
             elif values != Bus():
                 lost.append(row)
                 continue
