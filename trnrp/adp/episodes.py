@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from trnrp.adp.problem import HIDDEN, KNOWN_FAULT, SERVED, VISITED, Problem
 from trnrp.adp.table import Entries, find
 from trnrp.pruning import ancestor_comes_first
-from trnrp.runtime.arrays import Bytes, Floats, Ints
+from trnrp.runtime.arrays import Bytes, Flags, Floats, Ints
 from trnrp.runtime.jit import inlined_kernel, kernel, lean_kernel
 
 START_KEY = np.uint64(1)  # of the state before the first stop, which shares its entry with no other
@@ -133,24 +133,54 @@ def play(
 
 
 @lean_kernel
-def decide(
-    problem: Problem, scratch: Scratch, slots: Entries, times: Floats, marked: Ints, faults: int
-) -> int:
-    """The table's stop for a crew `times` away. `marked` holds `faults` known faults, then the visited."""
-    nodes, status = problem.nodes, scratch.status
-    for node in range(len(nodes)):
-        status[node] = SERVED
-        scratch.dark[node] = problem.order[node]
-    for at in range(len(marked)):
-        if at < faults:
-            for node in range(marked[at], nodes[marked[at]]["end"]):
-                status[node], scratch.top[node] = HIDDEN, marked[at]
-        status[marked[at]] = KNOWN_FAULT if at < faults else VISITED
-    key = np.uint64(0)
-    for node in range(len(nodes)):
-        key += nodes[node]["code"][status[node]]
-    choice = _weigh(problem, scratch, slots, times, key, len(nodes), False)[2]
-    return int(scratch.options[choice]["stop"])
+def act(
+    problem: Problem,
+    scratch: Scratch,
+    slots: Entries,
+    first_times: Floats,
+    marked: Ints,
+    known: int,
+    faulty: Flags,
+    routes: Ints,
+) -> None:
+    """Fill each row of `routes` with the table's stops in that row's storm, until it ends or the row is full.
+
+    The crew starts `first_times` away from the nodes. `marked` holds `known` known faults, then the visited.
+    """
+    nodes, status, size = problem.nodes, scratch.status, len(problem.nodes)
+    for storm in range(len(routes)):
+        for node in range(size):
+            status[node] = SERVED
+            scratch.dark[node] = problem.order[node]
+        for at in range(len(marked)):
+            if at < known:
+                for node in range(marked[at], nodes[marked[at]]["end"]):
+                    status[node], scratch.top[node] = HIDDEN, marked[at]
+            status[marked[at]] = KNOWN_FAULT if at < known else VISITED
+        key = np.uint64(0)
+        for node in range(size):
+            key += nodes[node]["code"][status[node]]
+        times, listed, faults = first_times, size, known
+        for step in range(routes.shape[1]):
+            listed, _, choice = _weigh(problem, scratch, slots, times, key, listed, False)
+            routes[storm, step] = stop = scratch.options[choice]["stop"]
+            times = problem.times[stop]
+            if status[stop] == HIDDEN:
+                key += _mark(nodes, status, stop, VISITED)
+                continue
+            key += _mark(nodes, status, stop, SERVED)
+            faults -= 1
+            node = stop + 1
+            while node < nodes[stop]["end"]:
+                if status[node] == HIDDEN and faulty[storm, node]:
+                    key += _reveal(nodes, scratch, node)
+                    faults += 1
+                    node = nodes[node]["end"]
+                else:
+                    key += _mark(nodes, status, node, SERVED)
+                    node += 1
+            if faults == 0:
+                break
 
 
 @inlined_kernel

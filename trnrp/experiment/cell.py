@@ -16,6 +16,7 @@ from trnrp.model.state import State
 from trnrp.policies.named import ADP_METHODS, make_policy
 from trnrp.runtime.errors import LimitError
 from trnrp.runtime.limits import available_memory
+from trnrp.study.compiled_play import suits_kernel
 from trnrp.study.runs import Player, RunSummary, play
 
 
@@ -69,7 +70,7 @@ def run_cell(cell: Cell, protocol: Protocol, own: Mapping[str, Policy], jobs: in
 
 def _play(policy: Policy, start: State, scenarios: Sequence[Scenario], seed: int) -> list[RunSummary]:
     """Only trnrp's own Markov policies are trusted to repeat themselves, and so are spared from doing so."""
-    if not (policy.markov and is_built_in(policy)):
+    if suits_kernel(policy, start) or not (policy.markov and is_built_in(policy)):
         return play(Player(policy, start), list(enumerate(scenarios)), seed)
     distinct = list(dict.fromkeys(scenarios))
     runs = play(Player(_Memoised(policy), start), list(enumerate(distinct)), seed)

@@ -1,9 +1,18 @@
-"""The paper's two baselines, and one that is harder to beat."""
+"""The paper's two baselines, and one that is harder to beat.
+
+`study/storm_kernel.py` restates all three. Each choice rests on `travel_time`, which that kernel compiles: on
+the globe numpy's arcsine may round otherwise, and so break a tie the other way. Arrays only make a shortlist.
+"""
+
+import math
 
 import numpy as np
 
 from trnrp.model.policy import Policy
 from trnrp.model.state import State
+
+_FEW = 16  # faults, which plain Python ranks sooner than numpy
+_ROUNDING = 1e-12
 
 
 class PrioritySequence(Policy):
@@ -32,7 +41,8 @@ class NearestNeighbour(Policy):
     def next_stop(self, state: State) -> int:
         stops = state.stops
         times = state.instance.travel_times(state.location, stops)
-        return int(stops[times == times.min()].min())
+        nearest: list[int] = sorted(stops[times <= times.min() * (1 + _ROUNDING)].tolist())
+        return min(nearest, key=lambda stop: state.instance.travel_time(state.location, stop))
 
 
 class Greedy(Policy):
@@ -45,9 +55,16 @@ class Greedy(Policy):
     markov = True
 
     def next_stop(self, state: State) -> int:
-        instance = state.instance
-        faults = np.array(sorted(state.known_faults))
-        duration = instance.travel_times(state.location, faults) + instance.repair_time[faults]
-        rate = np.full(len(faults), np.inf)
-        np.divide(instance.weight_downstream[faults], duration, out=rate, where=duration > 0)
-        return int(faults[rate.argmax()])
+        instance, faults = state.instance, sorted(state.known_faults)
+        if len(faults) > _FEW:
+            listed = np.array(faults)
+            durations = instance.travel_times(state.location, listed) + instance.repair_time[listed]
+            rates = np.full(len(faults), np.inf)
+            np.divide(instance.weight_downstream[listed], durations, out=rates, where=durations > 0)
+            faults = listed[rates >= rates.max() * (1 - _ROUNDING)].tolist()
+
+        def rate(fault: int) -> float:
+            duration = instance.travel_time(state.location, fault) + instance.repair_time.item(fault)
+            return instance.weight_downstream.item(fault) / duration if duration > 0 else math.inf
+
+        return max(faults, key=rate)

@@ -12,7 +12,8 @@ from trnrp.model.state import State
 from trnrp.runtime.errors import InputError, LimitError
 from trnrp.runtime.limits import Deadline, Progress
 from trnrp.study.parallel import Workers
-from trnrp.study.runs import LAST_TENTH, AnyPolicy, Player, RunSummary, outage_of
+from trnrp.study.run_summary import LAST_TENTH
+from trnrp.study.runs import AnyPolicy, Player, RunSummary, outage_of
 from trnrp.study.storms import play_storms, unwrapped
 
 MAX_LISTED_STORMS = 65_536

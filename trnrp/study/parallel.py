@@ -88,6 +88,13 @@ class Workers:
         backend = {"backend": "loky", "n_jobs": jobs, "initializer": _leave_interrupts_to_the_parent}
         return _run(task, arguments, backend)
 
+    def map_threads(
+        self, task: Callable[..., Result], arguments: Iterable[tuple[Any, ...]], deadline: Deadline
+    ) -> Iterator[tuple[int, Result]]:
+        """`map` in threads of this process, which start at once, for short tasks that release the GIL."""
+        threads = {"backend": "threading", "n_jobs": self.count}
+        return _run(partial(_with_own_deadline, task, deadline), arguments, threads)
+
     def map_kernels(
         self,
         task: Callable[..., Result],

@@ -1,6 +1,6 @@
-"""Playing storms one by one, with one crew or a fleet, and what is kept of each."""
+"""Playing storms with one crew or a fleet: in a kernel if there is one, and else in a simulator."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,15 +13,17 @@ from trnrp.model.policy import FleetPolicy, Policy
 from trnrp.model.scenario import Scenario
 from trnrp.model.simulator import Run, simulate
 from trnrp.model.state import State
-from trnrp.runtime.arrays import Floats, Ints
+from trnrp.runtime.arrays import Floats
 from trnrp.runtime.errors import located
 from trnrp.runtime.limits import Deadline
+from trnrp.study.compiled_play import play_compiled, suits_kernel
 from trnrp.study.cutoff import Cutoff
+from trnrp.study.run_summary import LAST_TENTH, OrderLog, RunSummary
 
 Start = State | FleetState
 AnyPolicy = Policy | FleetPolicy
 
-LAST_TENTH = 0.1 * (1 + 1e-12)  # so that rounding cannot hide that exactly 90% are back
+__all__ = ["AnyPolicy", "Player", "RunSummary", "Start", "outage_of", "play", "replay_fleet", "start_of"]
 
 
 def start_of(instance: Instance, crews: Crews | None) -> Start:
@@ -39,38 +41,14 @@ class Player(NamedTuple):
     start: Start
 
 
-class OrderLog(NamedTuple):
-    """Who was sent to each stop of a fleet's route, and when."""
-
-    crew: Ints
-    sent_at: Floats
-    orders_per_round: Ints  # several rounds can fall on one instant, and a round can be empty
-
-
-class RunSummary(NamedTuple):
-    """What is kept of a run: light enough to send from a worker, and enough to replay it."""
-
-    route: list[int]  # for a fleet, the stops of all crews in the order in which they were sent
-    cost: float
-    customer_time: float  # the cost if every customer had priority 1
-    time_to_90_percent: float
-    finished_at: Floats  # rising, with every time at which customers gained service
-    dark_after: Floats  # customers, from each of those times on
-    orders: OrderLog | None = None
-
-    def rounds(self) -> Iterator[Orders]:
-        """A fleet's orders, as its policy gave them."""
-        assert self.orders is not None
-        sent = zip(self.orders.crew.tolist(), self.route, strict=True)
-        for count in self.orders.orders_per_round.tolist():
-            yield dict(next(sent) for _ in range(count))
-
-
 def play(
     player: Player, storms: Sequence[tuple[int, Scenario]], seed: int, time_limit: float | None = None
 ) -> list[RunSummary]:
     """The storms, each given with its place in the sample, or as many of the first as end in time."""
     cutoff, runs = Deadline() if time_limit is None else Cutoff(time_limit), []
+    if suits_kernel(*player, time_limit):
+        assert isinstance(player.policy, Policy)
+        return play_compiled(player.policy, outage_of(player.start), [storm for _, storm in storms], cutoff)
     try:
         with located(f'policy "{player.policy.name}"'):
             for position, scenario in storms:
@@ -125,8 +103,8 @@ def _summary_of_fleet_run(run: FleetRun, orders_per_round: list[int]) -> RunSumm
 
 def _summary(outage: State, route: list[int], cost: float, times: Floats, dark: Floats) -> RunSummary:
     at_first, customer_time = outage.customers_dark, cost
-    if outage.instance.has_priorities:
-        customer_time = float(np.diff(times, prepend=0.0) @ np.append(at_first, dark)[:-1])
+    if outage.instance.has_priorities and len(times):  # summed in order, as in the kernel
+        customer_time = float(np.cumsum(np.diff(times, prepend=0.0) * np.append(at_first, dark)[:-1])[-1])
     to_90_percent = float(times[np.argmax(dark <= LAST_TENTH * at_first)]) if at_first else 0.0
     return RunSummary(route, cost, customer_time, to_90_percent, times, dark)
 

@@ -1,7 +1,7 @@
 """Playing many storms under one policy, in parallel where that pays."""
 
-from collections.abc import Iterator, Sequence
-from functools import cache
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache, partial
 from typing import Any
 
 from trnrp.exact.policy import OptimalPolicy
@@ -9,12 +9,15 @@ from trnrp.fleet.one_crew import OneCrew
 from trnrp.fleet.optimum import FleetOptimalPolicy
 from trnrp.model.scenario import Scenario
 from trnrp.runtime.limits import Deadline, Progress
+from trnrp.study.compiled_play import suits_kernel
 from trnrp.study.parallel import Workers, is_picklable
 from trnrp.study.runs import AnyPolicy, Player, RunSummary, play
 
 _PILOT_SECONDS = 0.2
 _WORTH_SHARING_SECONDS = 2.0  # about what it costs to start the workers
 _BATCH_SECONDS = 2.0
+_KERNEL_BATCH_SECONDS, _GROWTH = 0.05, 8
+_SLOW_IN_A_KERNEL_SECONDS = 2e-5  # a quicker storm spends most of its time in Python, being summarised
 
 
 def play_storms(
@@ -30,18 +33,31 @@ def play_storms(
     storms = list(enumerate(scenarios))
     # The first storm compiles the kernels once, for the workers too, and so says nothing of the pace.
     runs = list(played) or play(player, storms[:1], seed, deadline.share())
-    pilot, before_pilot = Deadline(), len(runs)
+    pilot, before_pilot, size = Deadline(), len(runs), 1
     sendable = cache(lambda: can_be_sent(player.policy))
     while len(runs) < len(storms):
-        if not (run := play(player, [storms[len(runs)]], seed, deadline.share())):
+        if not (batch := play(player, storms[len(runs) : len(runs) + size], seed, deadline.share())):
             break
-        runs += run
+        runs += batch
         progress(len(runs) / len(storms))
-        seconds_each = pilot.elapsed / (len(runs) - before_pilot)
+        seconds_each = max(1e-9, pilot.elapsed / (len(runs) - before_pilot))
         seconds_left = min(seconds_each * (len(storms) - len(runs)), deadline.remaining)
-        worth_sharing = pilot.elapsed > _PILOT_SECONDS and seconds_left > _WORTH_SHARING_SECONDS
-        if worth_sharing and workers.available(deadline) and sendable():
-            return runs + _share(player, storms, len(runs), seed, seconds_each, workers, deadline, progress)
+        in_threads = False
+        if compiled := suits_kernel(*player, deadline.share()):
+            size = max(1, min(_GROWTH * size, int(_KERNEL_BATCH_SECONDS / seconds_each)))
+            in_threads = workers.scheduler is None
+        if compiled and seconds_each < _SLOW_IN_A_KERNEL_SECONDS:
+            continue
+        if in_threads:
+            shared = workers.count > 1 and min(pilot.elapsed, seconds_left) > _KERNEL_BATCH_SECONDS
+        else:
+            long = pilot.elapsed > _PILOT_SECONDS and seconds_left > _WORTH_SHARING_SECONDS
+            shared = long and workers.available(deadline) > 0 and sendable()
+        if shared:
+            seconds = min(_KERNEL_BATCH_SECONDS if in_threads else _BATCH_SECONDS, deadline.remaining / 10)
+            size = max(1, min(int(seconds / seconds_each), (len(storms) - len(runs)) // (4 * workers.count)))
+            spread = partial(workers.map_threads if in_threads else workers.map, play, deadline=deadline)
+            return runs + _share(spread, player, storms, len(runs), size, seed, deadline, progress)
     return runs
 
 
@@ -56,18 +72,16 @@ def unwrapped(policy: AnyPolicy) -> AnyPolicy:
 
 
 def _share(
+    spread: Callable[[Iterator[tuple[Any, ...]]], Iterator[tuple[int, list[RunSummary]]]],
     player: Player,
     storms: Sequence[tuple[int, Scenario]],
     first: int,
+    size: int,
     seed: int,
-    seconds_each: float,
-    workers: Workers,
     deadline: Deadline,
     progress: Progress,
 ) -> list[RunSummary]:
-    """The storms from `first` on, played by the workers in batches, up to the first that time left out."""
-    batch_seconds = min(_BATCH_SECONDS, deadline.remaining / 10)
-    size = max(1, min(int(batch_seconds / seconds_each), (len(storms) - first) // (4 * workers.count)))
+    """The storms from `first` on, played in batches of this size, up to the first that time left out."""
 
     def tasks() -> Iterator[tuple[Any, ...]]:
         for at in range(first, len(storms), size):
@@ -77,7 +91,7 @@ def _share(
 
     batches: dict[int, list[RunSummary]] = {}
     done = first
-    for position, batch in workers.map(play, tasks(), deadline=deadline):
+    for position, batch in spread(tasks()):
         batches[position] = batch
         progress((done := done + len(batch)) / len(storms))
     runs: list[RunSummary] = []
