@@ -13,6 +13,7 @@ Scenario = frozenset[int]
 """The numbers of the faulty nodes, the known faults among them."""
 
 MAX_SCENARIOS = 1_000_000
+_DRAWS_AT_ONCE = 2**15
 
 
 def sample_scenarios(start: State, count: int, seed: int = 0) -> list[Scenario]:
@@ -29,8 +30,14 @@ def sample_scenarios(start: State, count: int, seed: int = 0) -> list[Scenario]:
     rng = np.random.default_rng(seed)
     stops = start.stops
     probability = start.instance.fault_probability[stops]
-    draws = (stops[rng.random(len(stops)) < probability] for _ in range(count))
-    return [start.known_faults.union(faulty.tolist()) for faulty in draws]
+    at_once, scenarios = max(1, _DRAWS_AT_ONCE // max(1, len(stops))), list[Scenario]()
+    for first in range(0, count, at_once):
+        storms = min(at_once, count - first)
+        hits = np.flatnonzero(rng.random((storms, len(stops))) < probability)
+        faults = stops[hits % max(1, len(stops))].tolist()
+        ends = np.searchsorted(hits, len(stops) * np.arange(storms + 1)).tolist()
+        scenarios += [start.known_faults.union(faults[at:end]) for at, end in itertools.pairwise(ends)]
+    return scenarios
 
 
 def choose_scenarios(start: State, wanted: int | Sequence[Scenario], seed: int) -> list[Scenario]:
