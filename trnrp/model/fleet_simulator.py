@@ -24,7 +24,16 @@ SAME_INSTANT = 1e-12
 
 
 class FleetVisit(NamedTuple):
-    """One stop of one crew. The storm can be over before the last inspections are."""
+    """One stop of one crew. The storm can be over before the last inspections are.
+
+    Attributes:
+        crew: The crew's number.
+        stop: The node's number.
+        faulty: Whether there was a repair.
+        sent_at: When the crew set out. Times run from the start of the storm.
+        arrived_at: When it had reached and inspected the node.
+        finished_at: When it was free again.
+    """
 
     crew: int
     stop: int
@@ -36,7 +45,14 @@ class FleetVisit(NamedTuple):
 
 @dataclass(frozen=True)
 class FleetRun:
-    """One storm played to its end. The visits are in the order in which the crews were sent."""
+    """One storm played to its end by a fleet.
+
+    Attributes:
+        routes: For each crew, the numbers of the nodes where it stopped.
+        visits: A `FleetVisit` for each stop, in the order in which the crews were sent.
+        restored_at: For each node, the time at which it gained service.
+        cost: The sum over customers of the time until service.
+    """
 
     start: FleetState
     visits: tuple[FleetVisit, ...]
@@ -44,7 +60,6 @@ class FleetRun:
 
     @property
     def routes(self) -> list[list[int]]:
-        """The stops of each crew."""
         routes: list[list[int]] = [[] for _ in self.start.crews]
         for visit in self.visits:
             routes[visit.crew].append(visit.stop)
@@ -52,7 +67,7 @@ class FleetRun:
 
     @property
     def restored_at(self) -> Floats:
-        """When each node gained service: at the last repair on its way from the source, or at the start."""
+        """A node gains service at the last repair on its way from the source, or has it at the start."""
         tree = self.start.instance.tree
         times = np.full(len(tree.order), self.start.time)
         for visit in sorted((each for each in self.visits if each.faulty), key=lambda each: each.finished_at):

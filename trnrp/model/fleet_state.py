@@ -19,10 +19,19 @@ Orders = Mapping[int, int]
 
 
 class CrewState(NamedTuple):
+    """Where one crew is, and what it is doing.
+
+    Attributes:
+        name: The crew's name.
+        place: The number of its node or the depot. While it drives, this is where it is going.
+        task: "free", "driving", "repairing" or "not ready".
+        time_left: The time until that task ends.
+    """
+
     name: str
-    place: int  # where it is or, while it drives, where it is going
+    place: int
     task: Task = "free"
-    time_left: float = 0.0  # of the task
+    time_left: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -30,9 +39,17 @@ class FleetState:
     """What a fleet knows. A fault under repair stays a known fault, or hidden, until the repair ends.
 
     Args:
-        outage: The four sets. Its location is the depot.
-        crews: Each crew's place and task. Crews are numbered from 0 in this order.
-        time: Since the start.
+        outage: A `State` with the four sets. Its location is the depot.
+        crews: A `CrewState` for each crew. Crews are numbered from 0 in this order.
+        time: The time since the start.
+
+    Attributes:
+        instance: The problem.
+        free: The numbers of the crews that can take an order.
+        stops: Where they may go: the dark nodes that are neither cleared nor claimed, in depth-first order.
+        claimed: The nodes that a crew is driving to or working at.
+        under_repair: The nodes that a crew is repairing.
+        done: Whether every node has service.
     """
 
     outage: State
@@ -74,12 +91,10 @@ class FleetState:
 
     @property
     def free(self) -> list[int]:
-        """The crews that can take an order."""
         return [number for number, crew in enumerate(self.crews) if crew.task == "free"]
 
     @cached_property
     def claimed(self) -> frozenset[int]:
-        """The nodes that a crew is driving to or working at."""
         return frozenset(crew.place for crew in self.crews if crew.task in ("driving", "repairing"))
 
     @property
@@ -88,7 +103,6 @@ class FleetState:
 
     @property
     def stops(self) -> Ints:
-        """Where a free crew may go: the dark nodes neither cleared nor claimed, in depth-first order."""
         stops = self.outage.stops
         unclaimed = np.ones(len(self.instance), dtype=np.bool_)
         unclaimed[list(self.claimed)] = False

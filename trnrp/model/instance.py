@@ -93,6 +93,16 @@ class Instance:
         units: Labels for times, customers and coordinates.
         inspection_time: Spent at every stop, as part of the trip there.
 
+    Attributes:
+        ids: Each node's id, by its number.
+        depot: The depot's number, which follows the last node's.
+        parent: The number of each node's parent, or -1 at a root. This and the arrays below are read-only.
+        fault_probability: Each node's chance of a fault.
+        repair_time: Each node's repair time.
+        customers: The customers at each node.
+        customers_downstream: The customers at each node and below it.
+        weight: What a unit of time without service costs at each node: its customers times their priority.
+
     Raises:
         InputError: A value is out of range, an id is repeated or unknown, or the parents form a cycle.
     """
@@ -193,7 +203,6 @@ class Instance:
     @cached_property
     @_read_only
     def parent(self) -> Ints:
-        """-1 at a root."""
         return np.array([-1 if node.parent is None else self._numbers[node.parent] for node in self.nodes])
 
     @cached_property
@@ -214,7 +223,6 @@ class Instance:
     @cached_property
     @_read_only
     def customers_downstream(self) -> Floats:
-        """At each node and below it."""
         return sum_downstream(self.tree.order, self.parent, self.customers)
 
     @cached_property
@@ -224,7 +232,6 @@ class Instance:
     @cached_property
     @_read_only
     def weight(self) -> Floats:
-        """What a unit of time without service costs at each node: its customers times their priority."""
         return self.customers * np.array([node.priority for node in self.nodes], dtype=np.float64)
 
     @cached_property

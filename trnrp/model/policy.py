@@ -8,14 +8,18 @@ from trnrp.model.state import State
 
 
 class Policy(ABC):
-    """Sees a state, never the true faults, and names the next stop."""
+    """Sees a state, never the true faults, and names the next stop. Subclass it and write `next_stop`.
+
+    Attributes:
+        markov: Set it True when the stop depends on the state alone. Only then can the policy be evaluated
+            exactly.
+        name: Its label in results. By default it is the name of the class.
+    """
 
     markov: bool = False
-    """Set True when the stop depends on the state alone. Only then can the policy be evaluated exactly."""
 
     @cached_property
     def name(self) -> str:
-        """Its label in results. Set it on the class or on the object to choose another."""
         return type(self).__name__
 
     @abstractmethod
@@ -38,14 +42,18 @@ class Policy(ABC):
 
 
 class FleetPolicy(ABC):
-    """Sees what the fleet knows, never the true faults, and gives the free crews their orders."""
+    """Sees what the fleet knows, never the true faults, and sends crews. Subclass it and write `orders`.
+
+    Attributes:
+        deterministic: Set it True when the orders depend only on what has been seen in this storm. Only then
+            can the policy be evaluated exactly.
+        name: Its label in results. By default it is the name of the class.
+    """
 
     deterministic: bool = False
-    """Set True when the orders depend on what has been seen alone. Only then can it be evaluated exactly."""
 
     @cached_property
     def name(self) -> str:
-        """Its label in results. Set it on the class or on the object to choose another."""
         return type(self).__name__
 
     @abstractmethod

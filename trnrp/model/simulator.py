@@ -33,8 +33,8 @@ class Run:
     """One storm played to its end by one crew.
 
     Attributes:
-        start: The first state.
-        visits: The stops, in order.
+        route: The numbers of the nodes where the crew stopped, in order.
+        visits: A `Visit` for each of those stops.
         cost: The sum over customers of the time until service.
     """
 

@@ -23,6 +23,15 @@ class State:
         location: The number of the crew's node, or `instance.depot`.
         known_faults: The dark nodes whose parent has service.
         visited: The dark nodes that were found sound, or repaired.
+
+    Attributes:
+        hidden: The dark nodes below another fault that were not visited. Each may or may not be faulty.
+        served: The nodes with service.
+        stops: Where the crew may go: an array of the known faults and the hidden nodes, in depth-first order.
+        dark: An array of every node without service, in depth-first order.
+        customers_dark: The customers without service.
+        weight_dark: The cost of a unit of time: the dark customers, each counted by its priority.
+        done: Whether every node has service.
     """
 
     instance: Instance = field(compare=False, repr=False)
@@ -52,21 +61,18 @@ class State:
 
     @property
     def weight_dark(self) -> float:
-        """The cost of a unit of time: the dark customers, each counted by its priority."""
         if not self.instance.has_priorities:
             return self.customers_dark
         return math.fsum(map(self.instance.weight_downstream.item, self.known_faults))
 
     @property
     def dark(self) -> Ints:
-        """Every node without service, in depth-first order."""
         tree = self.instance.tree
         areas = [tree.subtree(fault) for fault in sorted(self.known_faults, key=tree.first.__getitem__)]
         return np.concatenate(areas) if areas else np.empty(0, dtype=np.int64)
 
     @property
     def stops(self) -> Ints:
-        """Where the crew may go: the known faults and the hidden nodes, in depth-first order."""
         dark = self.dark
         if not self.visited:
             return dark
@@ -77,7 +83,6 @@ class State:
 
     @property
     def hidden(self) -> frozenset[int]:
-        """Dark and not visited, below another fault: it may or may not be faulty."""
         return frozenset(self.stops.tolist()) - self.known_faults
 
     @property
