@@ -5,15 +5,19 @@ import os
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from unittest.mock import Mock
 
+import numba
 import pytest
 
 import trnrp
-from trnrp.runtime.kernel_cache import source_hash
+from trnrp.runtime.kernel_cache import _provide, source_hash
 
 KERNELS = """
 from typing import NamedTuple
+import numpy as np
 from trnrp.constants import STEP
 from trnrp.runtime.jit import kernel, lean_kernel
 
@@ -30,17 +34,21 @@ def step_twice(x):
     return step(step(x))
 
 @kernel
+def counting(count):
+    return np.arange(count)
+
+@kernel
 def difference(pair):
     return pair.left - pair.right
 """
 PROGRAM = """
 import json
 from trnrp.tiny import Pair, difference, step, step_twice
-values = [step_twice(1), step(0.5), difference(Pair(5, 3))]
+values = [step(1), step_twice(1), step(0.5), difference(Pair(5, 3))]
 compiled = sum(each.stats.cache_misses.total() for each in (difference, step, step_twice))
 print(json.dumps([values, compiled]))
 """
-RIGHT, ALL = [3, 1.5, 2], 4
+RIGHT, ALL = [2, 3, 1.5, 2], 4
 
 
 @pytest.fixture
@@ -96,10 +104,36 @@ def test_a_full_disk_costs_only_the_cache_and_leaves_no_litter(run, tmp_path):
     assert [path for path in tmp_path.rglob("*") if path.is_file() and path.suffix != ".py"] == []
 
 
+def test_processes_that_start_together_compile_each_kernel_once(run):
+    with ThreadPoolExecutor() as threads:
+        (one, first), (other, second) = threads.map(run, ["", ""])
+    assert (one, other, first + second) == (RIGHT, RIGHT, ALL)
+
+
+def test_loading_sets_up_only_as_much_of_numba_as_the_kernel_needs(run):
+    calls = """
+import sys
+from trnrp.tiny import counting, step
+assert step(1) == 2 and counting(3).tolist() == [0, 1, 2]
+assert ("numba.np.linalg" in sys.modules) == {cold}
+"""
+    run(calls.format(cold=True))
+    assert run(calls.format(cold=False)) == (RIGHT, 0)
+
+
+def test_a_symbol_that_loading_lacks_has_all_of_numba_set_up():
+    numba.njit(lambda: 0)()  # starts numba's allocator, which is tried first, on a real context
+    context = Mock()
+    _provide(["PyErr_SetString"], context)
+    context.refresh.assert_not_called()
+    _provide(["PyErr_SetString", "defined_by_some_extension"], context)
+    context.refresh.assert_called_once()
+
+
 def test_a_constant_changed_in_another_file_reaches_the_kernels(run, tmp_path):
     run()
     (tmp_path / "trnrp/constants.py").write_text("STEP = 2\n")
-    assert run() == ([5, 2.5, 2], ALL)
+    assert run() == ([3, 5, 2.5, 2], ALL)
 
 
 @pytest.mark.parametrize(

@@ -16,6 +16,7 @@ from trnrp.commands.parser import Parser
 from trnrp.commands.streams import OutputError, guarded_streams
 from trnrp.instances.assumptions import Assumption
 from trnrp.runtime.errors import InputError
+from trnrp.runtime.garbage import collect_seldom
 
 BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
 
@@ -56,6 +57,8 @@ def build_parser(commands: Sequence[str]) -> argparse.ArgumentParser:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    if arguments is None:  # the process is ours
+        collect_seldom()
     words = list(sys.argv[1:] if arguments is None else arguments)
     with guarded_streams():
         try:

@@ -12,78 +12,104 @@ import pickle
 import re
 import secrets
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+from collections.abc import Callable
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 from typing import Any
 
-import llvmlite
+import llvmlite.binding
 import numba
 import numpy as np
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
-_PACKAGE = Path(__file__).parent.parent
-_IMPORT = re.compile(rb"^(?:from|import) trnrp\b\.?([\w.]*)(?: import (\([^)]*|.*))?", re.MULTILINE)
+from trnrp.runtime.cache_folders import PACKAGE, cache_roots, claimed, mark_used, remove_unused
+
+_IMPORT = re.compile(rb"\n(?:from|import) trnrp\b\.?([\w.]*)(?: import (\([^)]*|.*))?")
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
 class KernelCache(NullCache):  # type: ignore[misc]
     """For one function. It reads from any cache folder, and writes to the first that takes the file."""
 
-    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
-        self._function, self._options = function, options
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any], codegen: Any) -> None:
+        self._function, self._options, self._codegen = function, options, codegen
         # Now, while the sources are still those that were imported.
-        self._folder = _folder_name(Path(function.__code__.co_filename))
+        self._folder = _folder_name(function.__code__.co_filename)
+        self._runtime = _folder_name(str(PACKAGE / "runtime" / "jit.py"))
+
+    def holds(self, signature: Any) -> bool:
+        return any(map(os.path.isfile, self._paths(signature)))
+
+    def claimed(self, signature: Any) -> AbstractContextManager[None]:
+        return claimed(self._paths(signature))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
-        for path in self._paths(signature, context.codegen()):
+        for path in self._paths(signature):
             with suppress(Exception):  # unreadable, or it names a class that this process cannot import
                 stored = path.read_bytes()
                 if _checksum(path, code := stored[_CHECKSUM_BYTES:]) == stored[:_CHECKSUM_BYTES]:
-                    return CompileResult._rebuild(context, *pickle.loads(code))
+                    symbols, parts = pickle.loads(code)
+                    _provide(symbols, context)
+                    mark_used(path)
+                    return CompileResult._rebuild(context, *parts)
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         if compiled.library.has_dynamic_globals:  # it holds addresses of this process
             return
-        code = dumps(compiled._reduce())
-        for path in self._paths(signature, compiled.codegen):
+        code = dumps((_outside_symbols(compiled.library._final_module), compiled._reduce()))
+        for path in self._paths(signature):
             draft = path.with_suffix(f".{secrets.token_hex(4)}.tmp")
             try:
                 path.parent.mkdir(parents=True, exist_ok=True)
                 draft.write_bytes(_checksum(path, code) + code)
                 draft.replace(path)
-                return
             except OSError:
                 continue
             finally:
                 with suppress(OSError):
                     draft.unlink()
+            remove_unused(path.parent.parent)
+            return
 
-    def _paths(self, signature: Any, codegen: Any) -> Iterator[Path]:
+    def _paths(self, signature: Any) -> list[Path]:
         function = self._function
         if self._folder is None:
-            return
+            return []
         decisive = (
             function.__qualname__,
             function.__code__.co_firstlineno,
             dumps([cell.cell_contents for cell in function.__closure__ or ()]),
             self._options,
+            self._runtime,
             str(signature),
             [getattr(argument, "fields", None) for argument in signature],  # of named tuples
-            codegen.magic_tuple(),  # the CPU and its features
+            self._codegen.magic_tuple(),  # the CPU and its features
             (numba.__version__, llvmlite.__version__, np.__version__, sys.implementation.cache_tag),
             (numba.config.BOUNDSCHECK, int(numba.config.OPT)),
         )
         name = f"{function.__name__}-{hashlib.sha256(repr(decisive).encode()).hexdigest()[:24]}.kernel"
-        for root in _roots():
-            yield root / self._folder / name
+        return [root / self._folder / name for root in cache_roots()]
 
 
-def source_hash(module: Path, package: Path = _PACKAGE) -> str:
+def _outside_symbols(module: Any) -> list[str]:
+    """What the code uses and does not hold."""
+    declared = (each.name for each in (*module.functions, *module.global_variables) if each.is_declaration)
+    return [name for name in declared if not name.startswith("llvm.")]
+
+
+def _provide(symbols: list[str], context: Any) -> None:
+    """Set up no more of numba than it takes to define these. All of it takes longer than most commands."""
+    for set_up in (lambda: rtsys.initialize(context), context.refresh):
+        if all(map(llvmlite.binding.address_of_symbol, symbols)):
+            return
+        set_up()
+
+
+def source_hash(module: Path, package: Path = PACKAGE) -> str:
     """Of a module and of every trnrp module that it imports, however indirectly."""
     sources: dict[Path, bytes] = {}
     waiting = [module]
@@ -91,7 +117,7 @@ def source_hash(module: Path, package: Path = _PACKAGE) -> str:
         path = waiting.pop()
         if path not in sources and path.is_file():
             sources[path] = path.read_bytes()
-            for dotted, names in _IMPORT.findall(sources[path]):
+            for dotted, names in _IMPORT.findall(b"\n" + sources[path]):
                 imported = package.joinpath(*dotted.decode().split("."))
                 if imported.is_dir():  # the names are modules
                     waiting += [imported / f"{name.decode()}.py" for name in re.findall(rb"\w+", names)]
@@ -106,15 +132,7 @@ def _checksum(path: Path, code: bytes) -> bytes:
 
 
 @functools.cache
-def _folder_name(module: Path) -> str | None:
+def _folder_name(source: str) -> str | None:
     """None without the source, since a change could then not be seen."""
+    module = Path(source)
     return f"{module.stem}-{source_hash(module)}" if module.is_file() else None
-
-
-def _roots() -> Iterator[Path]:
-    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        yield Path(chosen, "trnrp")
-    yield _PACKAGE / "__pycache__" / "kernels"
-    user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
-    if user_cache.is_absolute():
-        yield user_cache / "trnrp"
