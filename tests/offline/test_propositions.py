@@ -1,16 +1,19 @@
 import itertools
 import math
+from functools import partial
 
 import numpy as np
 import pytest
 
 from tests.offline.test_search import optimum_of, random_forest
-from tests.support import three_nodes
+from tests.support import random_instance, three_nodes
 from trnrp.model.forest import fault_forest
 from trnrp.model.instance import Instance, Node
 from trnrp.model.state import State
 from trnrp.model.travel import TravelMatrix
 from trnrp.offline.propositions import (
+    _k_opt_moves,
+    each_passes_proposition_2,
     optimum_under_rule,
     passes_proposition_2,
     passes_rule,
@@ -37,7 +40,7 @@ def test_proposition_1_on_a_line():
     # Each drives past an ancestor, or away from it, and then comes back to it.
     removed = {order for order in itertools.permutations(range(3)) if not passes_rule(LINE, order)}
     assert removed == {(0, 2, 1), (1, 0, 2), (1, 2, 0)}
-    assert share_removed(3, lambda order: passes_rule(LINE, order)) == (0.5, 6, True)
+    assert share_removed(3, lambda orders: [passes_rule(LINE, order) for order in orders]) == (0.5, 6, True)
 
 
 def test_proposition_1_spares_an_order_that_a_one_way_road_favours():
@@ -108,7 +111,7 @@ def test_every_optimal_route_passes_proposition_2(seed):
 
 def test_proposition_2_removes_routes_and_more_with_three_cuts():
     forest = random_forest(2, 7)
-    two, three = (share_removed(7, lambda o, k=k: passes_proposition_2(forest, o, k), 200) for k in (2, 3))
+    two, three = (share_removed(7, partial(each_passes_proposition_2, forest, k=k), 200) for k in (2, 3))
     assert 0 < two.value < three.value < 1
     assert (two.orders, two.exact) == (200, False)
 
@@ -125,3 +128,18 @@ def test_proposition_2_needs_a_neighbour_that_is_no_worse_in_the_dark_load_too()
 
     assert route_cost(forest(2), np.array([0, 1])) < route_cost(forest(2), np.array([1, 0]))
     assert [passes_proposition_2(forest(customers), [1, 0]) for customers in (2, 1)] == [True, False]
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_orders_tested_together_pass_proposition_2_as_its_statement_says(seed):
+    size, k = 1 + seed, 2 + seed % 2
+    forest = fault_forest(State.start(random_instance(seed, size)), frozenset(range(size)))
+    orders = np.random.default_rng(seed).permuted(np.tile(np.arange(size), (40, 1)), axis=1)
+
+    def passes(order):
+        durations, dark = legs(forest, order[_k_opt_moves(size, k)])
+        no_worse = ((durations <= durations[0]) & (dark <= dark[0])).all(axis=1)
+        costs = (durations * dark).sum(axis=1)
+        return not (no_worse & (costs < costs[0] * (1 - 1e-9))).any()
+
+    assert each_passes_proposition_2(forest, orders, k).tolist() == list(map(passes, orders))

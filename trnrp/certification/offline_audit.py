@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from trnrp.model.scenario import Scenario
 from trnrp.model.state import State
 from trnrp.offline.propositions import (
     Rule,
+    each_passes_proposition_2,
     optimum_under_rule,
     passes_proposition_2,
     passes_rule,
@@ -108,12 +109,11 @@ def audit_propositions(
         order = optimal_order(forest)
         optimum += route_cost(forest, order)
         restricted += optimum_under_rule(forest, rule).cost
-        tests: dict[int, Callable[[Ints], bool]] = {1: functools.partial(passes_rule, forest, rule=rule)}
+        sampled = functools.partial(share_removed, forest.size, samples=_ORDERS_SAMPLED, seed=number)
+        shares[1].append(100 * sampled(functools.partial(_each_passes_rule, forest, rule)).value)
         for k in beaten:
-            tests[k] = functools.partial(passes_proposition_2, forest, k=k)
-            beaten[k] += not tests[k](order)
-        for k, passes in tests.items():
-            shares[k].append(100 * share_removed(forest.size, passes, _ORDERS_SAMPLED, seed=number).value)
+            beaten[k] += not passes_proposition_2(forest, order, k)
+            shares[k].append(100 * sampled(functools.partial(each_passes_proposition_2, forest, k=k)).value)
 
     unchanged = math.isclose(optimum, restricted, rel_tol=1e-9)
     loss = 0.0 if unchanged else 100 * (restricted - optimum) / optimum if optimum else math.inf
@@ -125,6 +125,10 @@ def audit_propositions(
         checks.append(Check("optimal routes pass Proposition 2", count == 0, detail))
         audits.append(RuleAudit(f"proposition-2-k{k}", "offline", None if count else 0.0, _share(shares[k])))
     return PropositionAudit(checks, audits)
+
+
+def _each_passes_rule(forest: Forest, rule: Rule, orders: Ints) -> list[bool]:
+    return [passes_rule(forest, order, rule) for order in orders.tolist()]
 
 
 def _share(percentages: list[float]) -> Figure:

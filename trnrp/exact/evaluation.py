@@ -23,6 +23,8 @@ from trnrp.runtime.limits import Deadline, Progress, no_progress
 MAX_TRANSITIONS = 5_000_000
 _OPENING_DECISIONS = 300
 
+_Key = tuple[int, frozenset[int], frozenset[int]]  # a state's fields, which hash far sooner than it does
+
 
 def exact_cost(policy: Policy, start: State, **limits: Any) -> float:
     """The expected cost of a Markov policy. Takes the limits of `markov_decisions`."""
@@ -80,26 +82,42 @@ def _walk(
     arrival = itertools.count()
     subtree_size = (start.instance.tree.end - start.instance.tree.first).tolist()
     total = len(start.stops)
-    chances, waiting, transitions = {start: 1.0}, [(-total, 0, start)] if total else [], 0
+    chances, waiting, transitions = {_key(start): 1.0}, [(-total, 0, start)] if total else [], 0
+    # What a stop leads to does not depend on where the crew comes from. Kept for one number of open stops.
+    following: dict[_Key, tuple[int, list[tuple[float, _Key, int, State]]]] = {}
+    level = -total
     while waiting:
         priority, _, state = heapq.heappop(waiting)
-        chance, stop = chances.pop(state), stop_in(state)
+        if priority != level:
+            following, level = {}, priority
+        chance, stop = chances.pop(_key(state)), stop_in(state)
         yield chance, state, stop
-        transitions += state.count_outcomes(stop)
-        if transitions > max_transitions:
+        decision = stop, state.known_faults, state.visited
+        count, outcomes = following.get(decision) or (state.count_outcomes(stop), [])
+        if (transitions := transitions + count) > max_transitions:
             raise LimitError(
                 f'evaluating "{name}" exactly would follow more than {max_transitions:,} transitions. '
                 "Sample scenarios instead."
             )
-        for probability, after in state.outcomes(stop):
-            _check_time(name, deadline)
-            if after in chances:
-                chances[after] += chance * probability
-            elif not after.done:
-                chances[after] = chance * probability
+        if decision not in following:
+            for probability, after in state.outcomes(stop):
+                _check_time(name, deadline)
                 still_open = sum(subtree_size[fault] for fault in after.known_faults) - len(after.visited)
+                if not after.done:
+                    outcomes.append((probability, _key(after), still_open, after))
+            following[decision] = count, outcomes
+        for probability, key, still_open, after in outcomes:
+            if key in chances:
+                chances[key] += chance * probability
+            else:
+                chances[key] = chance * probability
                 heapq.heappush(waiting, (-still_open, next(arrival), after))
+        _check_time(name, deadline)
         progress(1 + priority / total)
+
+
+def _key(state: State) -> _Key:
+    return state.location, state.known_faults, state.visited
 
 
 def _check_time(name: str, deadline: Deadline) -> None:

@@ -22,7 +22,7 @@ import numpy as np
 from trnrp.model.forest import Forest
 from trnrp.model.travel import travel_time
 from trnrp.offline.routes import OfflineResult, leg_durations, legs, route_cost
-from trnrp.runtime.arrays import Floats, Ints
+from trnrp.runtime.arrays import Flags, Floats, Ints
 from trnrp.runtime.errors import LimitError
 
 Rule = Callable[[Forest, int, int, int, int | None], bool]
@@ -61,20 +61,38 @@ def passes_rule(forest: Forest, order: Sequence[int] | Ints, rule: Rule = propos
 
 
 def passes_proposition_2(forest: Forest, order: Sequence[int] | Ints, k: int = 2) -> bool:
-    durations, dark = legs(forest, np.asarray(order, dtype=np.int64)[_k_opt_moves(forest.size, k)])
-    no_worse = ((durations <= durations[0]) & (dark <= dark[0])).all(axis=1)
+    return bool(each_passes_proposition_2(forest, np.array([order], dtype=np.int64), k)[0])
+
+
+def each_passes_proposition_2(forest: Forest, orders: Ints, k: int) -> Flags:
+    """For each row of `orders`. Dark loads are found only for the few neighbours with no longer leg."""
+    moves, count = _k_opt_moves(forest.size, k), len(orders)
+    places = np.vstack([orders.T, np.full(count, forest.size)])  # [position, order], the start last
+    between = leg_durations(forest)[places[:, None], places[:-1]]  # [from position, to position, order]
+    origins = np.column_stack([np.full(len(moves), forest.size), moves])
+    no_longer = np.ones((len(moves), count), dtype=np.bool_)
+    for leg in range(forest.size):
+        no_longer &= (between <= between[origins[0, leg], leg])[origins[:, leg], moves[:, leg]]
+    move, order = np.nonzero(no_longer)  # the orders themselves come first, so `order` indexes them
+    durations, dark = legs(forest, orders[order[:, None], moves[move]])
     costs = (durations * dark).sum(axis=1)
-    return not (no_worse & (costs < costs[0] * (1 - _CLEAR_GAIN))).any()
+    beats = (dark <= dark[order]).all(axis=1) & (costs < costs[order] * (1 - _CLEAR_GAIN))
+    return np.bincount(order[beats], minlength=count) == 0
 
 
-def share_removed(size: int, passes: Callable[[Ints], bool], samples: int = 720, seed: int = 0) -> Share:
-    """The share of orders of `size` faults that fail a test: of all, or of a sample where there are more."""
+def share_removed(
+    size: int, passes: Callable[[Ints], Sequence[bool] | Flags], samples: int = 720, seed: int = 0
+) -> Share:
+    """The share of orders of `size` faults that fail a test: of all, or of a sample where there are more.
+
+    `passes` is given all the orders, one a row.
+    """
     exact = math.factorial(min(size, 20)) <= samples
     if exact:
         orders = np.array(list(itertools.permutations(range(size))), dtype=np.int64)
     else:
         orders = np.random.default_rng(seed).permuted(np.tile(np.arange(size), (samples, 1)), axis=1)
-    return Share(sum(not passes(order) for order in orders) / len(orders), len(orders), exact)
+    return Share((len(orders) - int(np.count_nonzero(passes(orders)))) / len(orders), len(orders), exact)
 
 
 def optimum_under_rule(forest: Forest, rule: Rule = proposition_1) -> OfflineResult:
