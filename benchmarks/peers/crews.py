@@ -16,7 +16,7 @@ import numpy as np
 from benchmarks.peers.crew_models import by_pyjobshop, by_routing
 from benchmarks.peers.instances import whole_numbered
 from benchmarks.tables import print_table
-from trnrp.fleet.offline.replay import play_routes
+from tests.fleet.offline.plain import play_routes
 from trnrp.fleet.offline.solver import solve_fleet_offline
 from trnrp.instances.generator import generate
 from trnrp.model.fleet_state import FleetState

@@ -6,7 +6,7 @@ from tests.fleet.plain import RandomOrders, expected_cost, expectimax, random_fl
 from tests.support import random_instance, three_nodes
 from trnrp import Crew, FleetState, LimitError, generate, sample_scenarios, simulate_fleet, solve, solve_fleet
 from trnrp.fleet.exact import positions
-from trnrp.fleet.exact.search import Search
+from trnrp.fleet.exact.search import ExactSearch
 from trnrp.fleet.optimum import FleetOptimalPolicy
 from trnrp.fleet.rules import Scout
 from trnrp.model.fleet_simulator import FleetStorm
@@ -33,7 +33,7 @@ def test_the_optimum_is_that_of_a_literal_expectimax(seed):
 def test_the_search_and_the_sweep_agree_on_one_crew(seed):
     instance = random_instance(seed, 8)
     optimum = solve(instance).expected_cost
-    assert Search(FleetState.start(instance, 1)).value(FleetState.start(instance, 1)) == pytest.approx(
+    assert ExactSearch(FleetState.start(instance, 1)).value(FleetState.start(instance, 1)) == pytest.approx(
         optimum
     )
     assert solve_fleet(instance, 1).expected_cost == optimum
@@ -44,7 +44,7 @@ def test_a_kept_search_agrees_with_a_fresh_one_and_no_bound_exceeds_a_value(seed
     start, wanderer, kept = random_fleet(seed, 7, 2 + seed % 2), RandomOrders(), FleetOptimalPolicy()
     simulate_fleet(wanderer, start, sample_scenarios(start.outage, 1, seed)[0], seed)
     for state in [start, *wanderer.seen]:
-        fresh = Search(state)
+        fresh = ExactSearch(state)
         value = fresh.value(state)
         assert kept.value(state) == pytest.approx(value)
         fresh._load(state, {}, ())

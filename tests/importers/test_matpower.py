@@ -4,8 +4,8 @@ import pytest
 
 from tests.instances.samples import DEFAULTS, imported, minutes, parents, told, write
 from trnrp.importers.convert import import_network
-from trnrp.importers.matlab_arithmetic import Expression
-from trnrp.importers.matlab_tokens import split_statements
+from trnrp.importers.matpower.arithmetic import Expression
+from trnrp.importers.matpower.tokens import split_statements
 from trnrp.runtime.errors import InputError
 
 CASE = """function mpc = village

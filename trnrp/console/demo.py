@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from trnrp.console.demo_feeder import demo_feeder
-from trnrp.console.room import Storm, StormRoom
+from trnrp.console.room import LiveStorm, StormRoom
 from trnrp.dispatch.drill import Drill
 from trnrp.dispatch.session import Dispatch, Receipt, StaleError
 from trnrp.fleet.offline.solver import solve_fleet_offline
@@ -102,7 +102,7 @@ class DemoRoom(StormRoom):
         self._crews, self._games = crews, 0
         self._game = self._new_game(seed)
         self._turn = threading.Lock()
-        self.journal, self._storm = Path("demo"), Storm.of(self._game.dispatch)
+        self.journal, self._storm = Path("demo"), LiveStorm.of(self._game.dispatch)
 
     def start(self, start: object) -> list[str]:
         raise StaleError("the demo has its own storm.")
@@ -141,7 +141,7 @@ class DemoRoom(StormRoom):
         with self._turn:
             ended, self._game.abandoned = self.begun(), True
             self._game = self._new_game(self._game.seed + (not same_storm))
-            self._storm = Storm.of(self._game.dispatch)
+            self._storm = LiveStorm.of(self._game.dispatch)
             ended.planner.close()
             return self._game.seed
 

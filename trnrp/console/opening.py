@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 
 from trnrp.console.bodies import Start, Upload
 from trnrp.console.demo_feeder import demo_feeder
-from trnrp.console.uploads import read_network, refuse_table_values, saved
+from trnrp.console.uploads import refuse_table_values, saved, uploaded_network
 from trnrp.instances.crews import load_crews
 from trnrp.instances.examples import EXAMPLES
 from trnrp.instances.names import Names
@@ -21,7 +21,7 @@ BUILT_IN: Networks = {"demo": demo_feeder, **EXAMPLES}
 
 def chosen_instance(start: Start, networks: Networks) -> Instance:
     if isinstance(start.network, Upload):
-        instance = read_network(start.network, start.fault_probability, start.repair_time)
+        instance = uploaded_network(start.network, start.fault_probability, start.repair_time)
     elif start.network in networks:
         refuse_table_values(start.fault_probability, start.repair_time)
         instance = networks[start.network]()

@@ -18,16 +18,16 @@ from trnrp.runtime.errors import InputError
 from trnrp.runtime.files import PathLike, check_writable
 
 
-class Storm(NamedTuple):
+class LiveStorm(NamedTuple):
     dispatch: Dispatch
     planner: BackgroundPlanner
     key: str  # tells a browser that it has the map of this storm and not of another
 
     @staticmethod
-    def of(dispatch: Dispatch) -> "Storm":
+    def of(dispatch: Dispatch) -> "LiveStorm":
         planner = BackgroundPlanner(dispatch)
         planner.refresh()
-        return Storm(dispatch, planner, secrets.token_hex(4))
+        return LiveStorm(dispatch, planner, secrets.token_hex(4))
 
 
 class StormRoom:
@@ -43,7 +43,7 @@ class StormRoom:
         self.journal = Path(journal or f"storm-{datetime.now():%Y-%m-%d-%H%M%S}.jsonl")
         self.networks = {**{name: _giving(each) for name, each in (networks or {}).items()}, **BUILT_IN}
         self._policy, self._now = policy, now
-        self._storm: Storm | None = None
+        self._storm: LiveStorm | None = None
         self._opening = threading.RLock()
         if self.storm is None:
             check_writable(self.journal)
@@ -52,16 +52,16 @@ class StormRoom:
             raise InputError(f"{journal}: has its network already, so --network has no use.")
 
     @property
-    def storm(self) -> Storm | None:
+    def storm(self) -> LiveStorm | None:
         """None until there is a journal, which the command line may start too."""
         if self._storm is None and os.path.lexists(self.journal):
             with self._opening:
-                self._storm = self._storm or Storm.of(
+                self._storm = self._storm or LiveStorm.of(
                     Dispatch.open(self.journal, self._policy, now=self._now)
                 )
         return self._storm
 
-    def begun(self) -> Storm:
+    def begun(self) -> LiveStorm:
         if (storm := self.storm) is None:
             raise StaleError("there is no journal yet. Start one on the console's page, or with /api/start.")
         return storm
@@ -76,7 +76,7 @@ class StormRoom:
             dispatch = Dispatch.start(
                 instance, self.journal, policy, crews=crews, time=start.time, zone=start.zone, now=self._now
             )
-            self._storm = Storm.of(dispatch)
+            self._storm = LiveStorm.of(dispatch)
         return assumptions
 
     def act(self, action: str, arguments: Mapping[str, Any]) -> Receipt:

@@ -3,7 +3,7 @@
 import time
 from typing import Any
 
-from trnrp.console.room import Storm, StormRoom
+from trnrp.console.room import LiveStorm, StormRoom
 from trnrp.dispatch.exports import as_json
 from trnrp.dispatch.safety import NO_CLEARANCE
 from trnrp.dispatch.situation import in_degrees
@@ -48,7 +48,7 @@ def screen(room: StormRoom, entries: int, shown: str | None) -> dict[str, Any]:
     }
 
 
-def network(room: StormRoom, storm: Storm) -> dict[str, Any]:
+def network(room: StormRoom, storm: LiveStorm) -> dict[str, Any]:
     """What does not change during a storm."""
     instance = storm.dispatch.instance
     layout = layout_of(instance)

@@ -49,7 +49,7 @@ def saved(upload: Upload) -> Iterator[Path]:
         assume(sentence.replace(str(path), name))
 
 
-def read_network(upload: Upload, fault_probability: float | None, repair_time: float | None) -> Instance:
+def uploaded_network(upload: Upload, fault_probability: float | None, repair_time: float | None) -> Instance:
     """An instance file, or a node table, to which the two values give what it lacks."""
     with saved(upload) as path:
         if path.suffix == ".json":

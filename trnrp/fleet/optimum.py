@@ -7,7 +7,7 @@ from typing import Any
 from trnrp.exact import sweep
 from trnrp.exact.policy import OptimalPolicy
 from trnrp.exact.solver import stop_costs
-from trnrp.fleet.exact.search import INSTEAD, Search
+from trnrp.fleet.exact.search import INSTEAD, ExactSearch
 from trnrp.model.crew import Crews
 from trnrp.model.fleet_simulator import checked_orders
 from trnrp.model.fleet_state import FleetState, Orders
@@ -31,7 +31,7 @@ class FleetOptimalPolicy(FleetPolicy):
 
     def __init__(self, memory_limit: int | None = None) -> None:
         self.memory_limit = memory_limit
-        self._search: Search | None = None
+        self._search: ExactSearch | None = None
         self._alone: OptimalPolicy | None = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -77,10 +77,10 @@ class FleetOptimalPolicy(FleetPolicy):
             state, orders, [crew for crew in state.free if crew not in orders]
         )
 
-    def _search_of(self, state: FleetState) -> Search:
+    def _search_of(self, state: FleetState) -> ExactSearch:
         if self._search is None or not self._search.covers(state):
-            _check_size(state)
-            self._search = Search(state, self.memory_limit)
+            check_size(state)
+            self._search = ExactSearch(state, self.memory_limit)
         return self._search
 
     def _one_crew_policy(self, state: FleetState) -> OptimalPolicy:
@@ -143,7 +143,8 @@ def seconds_needed(start: FleetState) -> float:
     return float(0.1 * 5.0 ** (size - 9) * 8.0 ** min(crews - 2, 3) * 1.5 ** min(crews - 2, size) * unlike**2)
 
 
-def _check_size(state: FleetState) -> None:
+def check_size(state: FleetState) -> None:
+    """Refuse an outage or a fleet that the exact search for several crews cannot take."""
     size, crews = len(state.outage.stops), len(state.crews)
     if size > MOST_NODES or crews > MOST_CREWS:
         raise LimitError(

@@ -36,7 +36,7 @@ _RARE, _FEW, _LONG_REPAIR = 0.03, 0.3, 5.0  # two mean probabilities, and a repa
 
 
 @dataclass(frozen=True)
-class _Course:
+class _Memory:
     """What is carried from one event of a storm to the next."""
 
     start: FleetState
@@ -68,37 +68,37 @@ class FleetPlanner(FleetPolicy):
         self.deterministic = time_limit is None
         self._alone = Planner(effort, seed, time_limit)
         self._optimal = FleetOptimalPolicy()
-        self._course: _Course | None = None
-        self._last_opening: tuple[tuple[float, int, float | None], _Course] | None = None
+        self._memory: _Memory | None = None
+        self._last_opening: tuple[tuple[float, int, float | None], _Memory] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_course": None, "_last_opening": None}
+        return self.__dict__ | {"_memory": None, "_last_opening": None}
 
     def reset(self, seed: int) -> None:
-        self._course = None
+        self._memory = None
 
     def orders(self, state: FleetState) -> Orders:
         if len(state.crews) == 1 and state.free:
             return {0: self._one_crew().next_stop(state.seen_by(0))}
-        deadline, course = Deadline(self.time_limit), self._course
-        if course and course.patrols and (orders := course.patrols.orders(state)) is not None:
+        deadline, memory = Deadline(self.time_limit), self._memory
+        if memory and memory.patrols and (orders := memory.patrols.orders(state)) is not None:
             return orders
         if not len(stops := state.stops):
             return {}
-        if course is None or not _may_follow(state, course.start):
-            course = self._course = self._opening(state, deadline)
+        if memory is None or not _may_follow(state, memory.start):
+            memory = self._memory = self._opening(state, deadline)
         else:
-            course = self._course = self._continued(course, state, deadline)
-        if course.exact:
+            memory = self._memory = self._continued(memory, state, deadline)
+        if memory.exact:
             return self._optimal.orders(state) if state.free else {}
-        if course.plan is None:
-            patrols = Patrols(state, course.tuning or Tuning())
-            self._course = replace(course, patrols=patrols)
+        if memory.plan is None:
+            patrols = Patrols(state, memory.tuning or Tuning())
+            self._memory = replace(memory, patrols=patrols)
             return patrols.orders(state) or {}
-        first_stops = dict(reversed(_listed(course.plan)))
+        first_stops = dict(reversed(_listed(memory.plan)))
         orders = {crew: first_stops[crew] for crew in state.free if crew in first_stops}
-        idle = _beyond_the_horizon(state, orders) if len(course.plan.stops) < len(stops) else {}
-        return idle | {crew: stop for crew, stop in orders.items() if not course.plan.waits[crew]}
+        idle = _beyond_the_horizon(state, orders) if len(memory.plan.stops) < len(stops) else {}
+        return idle | {crew: stop for crew, stop in orders.items() if not memory.plan.waits[crew]}
 
     def plan(self, state: FleetState) -> list[list[int]]:
         """Each crew's likely stops, after the one that it may be driving to or working at.
@@ -108,11 +108,11 @@ class FleetPlanner(FleetPolicy):
         """
         if len(state.crews) == 1 and state.free:
             return [self._one_crew().plan(state.seen_by(0))]
-        orders, course = self.orders(state), self._course
-        if course and course.plan:
-            later = _listed(course.plan)
+        orders, memory = self.orders(state), self._memory
+        if memory and memory.plan:
+            later = _listed(memory.plan)
         else:
-            patrols = (course and course.patrols) or Patrols(state.after_orders(orders))
+            patrols = (memory and memory.patrols) or Patrols(state.after_orders(orders))
             later = patrols.stops_to_come()
         routes = [[orders[crew]] if crew in orders else [] for crew in range(len(state.crews))]
         waiting, open_stops = set(state.free) - set(orders), set(state.stops.tolist()) - set(orders.values())
@@ -121,41 +121,41 @@ class FleetPlanner(FleetPolicy):
                 routes[crew].append(stop)
         return routes
 
-    def _opening(self, state: FleetState, deadline: Deadline) -> _Course:
+    def _opening(self, state: FleetState, deadline: Deadline) -> _Memory:
         """Every storm of a study opens alike, so the last opening is kept."""
         settings, kept = (self.effort, self.seed, self.time_limit), self._last_opening
         reusable = kept and self.time_limit is None and kept[0] == settings
         if kept and reusable and kept[1].start.instance is state.instance and kept[1].start == state:
             return kept[1]
         exact = seconds_needed(state) <= min(self.effort * _EXACT_SECONDS, deadline.seconds / 10)
-        self._last_opening = settings, self._continued(_Course(state, exact), state, deadline)
+        self._last_opening = settings, self._continued(_Memory(state, exact), state, deadline)
         return self._last_opening[1]
 
-    def _continued(self, course: _Course, state: FleetState, deadline: Deadline) -> _Course:
-        seed = self.seed % 2**62 + course.decisions
-        course = replace(course, decisions=course.decisions + 1, patrols=None)
-        if course.exact:
-            return course
-        if not _suits_patrols(state) and (plan := self._annealed(state, course, seed, deadline)):
-            return replace(course, plan=plan)
-        work = self.effort * _TUNING_WORK * max(_share_dark(state, course), 0.01) ** 2
-        tuning = course.tuning or best_tuning(state, work, seed, deadline)
-        return replace(course, plan=None, tuning=tuning)
+    def _continued(self, memory: _Memory, state: FleetState, deadline: Deadline) -> _Memory:
+        seed = self.seed % 2**62 + memory.decisions
+        memory = replace(memory, decisions=memory.decisions + 1, patrols=None)
+        if memory.exact:
+            return memory
+        if not _suits_patrols(state) and (plan := self._annealed(state, memory, seed, deadline)):
+            return replace(memory, plan=plan)
+        work = self.effort * _TUNING_WORK * max(_share_dark(state, memory), 0.01) ** 2
+        tuning = memory.tuning or best_tuning(state, work, seed, deadline)
+        return replace(memory, plan=None, tuning=tuning)
 
-    def _annealed(self, state: FleetState, course: _Course, seed: int, deadline: Deadline) -> Plan | None:
+    def _annealed(self, state: FleetState, memory: _Memory, seed: int, deadline: Deadline) -> Plan | None:
         """None where crews are at work so deep in the outage that a horizon could not hold all above them."""
         if len(state.outage.stops) <= _WHOLE_NODES:
             fleet, background = remaining_fleet_forest(state), 0.0
         else:
             size = max(_HORIZON_NODES, _HORIZON_NODES_A_CREW * len(state.crews))
-            carried = np.empty(0, dtype=np.int64) if course.plan is None else course.plan.stops[: size // 2]
+            carried = np.empty(0, dtype=np.int64) if memory.plan is None else memory.plan.stops[: size // 2]
             fleet, background = horizon_of(FleetRollouts(state), size, carried, seed)
             if fleet.forest.size > _MOST_PLANNED_NODES:
                 return None
-        size, share = fleet.forest.size, _share_dark(state, course)
+        size, share = fleet.forest.size, _share_dark(state, memory)
         moves = (_LEAST_MOVES + _OPENING_MOVES * share) * min(size, _FULL_WORK_NODES**2 / size)
-        moves *= self.effort * (1 if course.plan else _FRESH_PLAN * max(1, size / _FULL_WORK_NODES))
-        return search_plan(fleet, background, course.plan, moves, seed, deadline)
+        moves *= self.effort * (1 if memory.plan else _FRESH_PLAN * max(1, size / _FULL_WORK_NODES))
+        return search_plan(fleet, background, memory.plan, moves, seed, deadline)
 
     def _one_crew(self) -> Planner:
         self._alone.effort, self._alone.seed, self._alone.time_limit = self.effort, self.seed, self.time_limit
@@ -179,8 +179,8 @@ def _suits_patrols(state: FleetState) -> bool:
     return probability < (_FEW if long_repairs else _RARE)
 
 
-def _share_dark(state: FleetState, course: _Course) -> float:
-    return state.outage.weight_dark / (course.start.outage.weight_dark or 1.0)
+def _share_dark(state: FleetState, memory: _Memory) -> float:
+    return state.outage.weight_dark / (memory.start.outage.weight_dark or 1.0)
 
 
 def _listed(plan: Plan) -> list[tuple[int, int]]:

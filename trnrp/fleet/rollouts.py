@@ -36,22 +36,24 @@ class FleetRollouts:
 
     def schedule(self, faulty: Flags, most: int, orders: Orders | None = None) -> np.ndarray:
         """The first `most` orders or a few more, with crew, stop by forest number, time and round."""
-        field = self._play(faulty, orders, most)
-        return field.orders[: field.tally[0]["orders"]]
+        storm = self._play(faulty, orders, most)
+        return storm.orders[: storm.tally[0]["orders"]]
 
     def cost_within(self, faulty: Flags, most_work: int) -> float | None:
         """The cost of one storm, or None if playing it takes more work than this."""
         restored_at = self._play(faulty, None, len(faulty) + 1, most_work).restored_at
         return float(restored_at @ self.fleet.forest.customers) if restored_at.max() < np.inf else None
 
-    def _play(self, faulty: Flags, orders: Orders | None, most: int, most_work: int = 2**62) -> rule.Field:
+    def _play(
+        self, faulty: Flags, orders: Orders | None, most: int, most_work: int = 2**62
+    ) -> rule.StormState:
         size = len(faulty)
         first = np.full(0 if orders is None else self.fleet.crews, -1)
         for crew, stop in (orders or {}).items():
             first[crew] = self.numbers[stop]
         known = np.empty(size, dtype=np.int64)
         known[: len(self._roots)] = self._roots
-        field = rule.Field(
+        storm = rule.StormState(
             nodes=_copy(self._nodes),
             crews=_copy(self._crews),
             known=known,
@@ -60,9 +62,9 @@ class FleetRollouts:
             tally=np.array([(len(self._roots), size, 0, 0, 0)], rule.TALLY),
             tuning=self.tuning,
         )
-        rule.play(self.fleet, field, faulty, first, most, most_work)
-        self.work += int(field.tally[0]["work"]) + 2 * size + _WORK_A_CALL
-        return field
+        rule.play(self.fleet, storm, faulty, first, most, most_work)
+        self.work += int(storm.tally[0]["work"]) + 2 * size + _WORK_A_CALL
+        return storm
 
     def _nodes_at_first(self, downstream: Floats) -> np.ndarray:
         forest, target = self.fleet.forest, self.fleet.target

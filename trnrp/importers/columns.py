@@ -138,7 +138,6 @@ def _states(table: Table, may_mislead: bool) -> list[bool | None]:
         table.set_aside("switch_state")
     advice = (
         'Write open or closed, or name the column "closed" or "open". --open-value names what means open, '
-        "and "
-        "--column switch_state= sets the column aside."
+        "and --column switch_state= sets the column aside."
     )
     return table.flags("switch_state", words, advice)

@@ -8,18 +8,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from trnrp.importers.coordinates import place_buses
 from trnrp.importers.formats import format_of, read_network, tell_unused
-from trnrp.importers.journeys import plan_travel
 from trnrp.importers.network import Bus, Network
-from trnrp.importers.positions import lay_out_buses
+from trnrp.importers.positions import placement_of
 from trnrp.importers.radial import Radial, check_radial, trace_supply
 from trnrp.importers.sections import settle_sections
 from trnrp.importers.settings import ImportSettings
 from trnrp.importers.sources import choose_sources
 from trnrp.importers.survey import Gap, Survey
+from trnrp.importers.travel import choose_travel
 from trnrp.importers.values import fault_probabilities, priorities, repair_times, weights
 from trnrp.instances.assumptions import assume, collecting_assumptions
 from trnrp.instances.outage import dark_nodes, read_outage
@@ -103,7 +101,7 @@ def convert(
         kw=math.fsum(kw) if kw else None,
         unconnected=tuple(radial.unconnected),
         cut=tuple((branch.name, branch.start, branch.end) for branch in radial.cut),
-        pieces=len(np.unique(survey.piece[~survey.supplied])) if radial.unconnected else 0,
+        pieces=survey.pieces_without_supply if radial.unconnected else 0,
         gaps=tuple(gaps),
     )
 
@@ -123,14 +121,14 @@ def _without_cycle_collection() -> Iterator[None]:
 def _assemble(
     name: str, buses: dict[str, Bus], network: Network, radial: Radial, settings: ImportSettings
 ) -> Instance:
-    layout = lay_out_buses(network, radial, settings)
-    chances = fault_probabilities(buses, radial, layout, settings)
+    placement = placement_of(network, radial, settings)
+    chances = fault_probabilities(buses, radial, placement, settings)
     times = repair_times(buses, settings)
     counts, weight = weights(buses, settings.weight)
     nodes = []
     values = zip(buses, chances, times, counts, priorities(buses, counts, weight == "kW"), strict=True)
     for bus, chance, time, count, priority in values:
-        x, y = layout.positions.get(bus, (None, None))
+        x, y = placement.positions.get(bus, (None, None))
         nodes.append(
             Node(
                 id=bus,
@@ -143,12 +141,14 @@ def _assemble(
                 priority=priority,
             )
         )
-    journeys = plan_travel(list(buses), network, radial, layout, settings)
-    units = Units("minutes" if journeys.in_minutes else None, weight, layout.unit if layout.is_map else None)
+    choice = choose_travel(list(buses), network, radial, placement, settings)
+    units = Units(
+        "minutes" if choice.in_minutes else None, weight, placement.unit if placement.is_map else None
+    )
     instance = Instance(
         nodes,
-        journeys.depot_position,
-        journeys.travel,
+        choice.depot_position,
+        choice.travel,
         name,
         units=units,
         inspection_time=settings.inspection_time or 0.0,

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from trnrp.importers.columns import read_positions
 from trnrp.importers.network import Network
-from trnrp.instances.assumptions import assume, counted, some
+from trnrp.instances.assumptions import assume, some
 from trnrp.instances.names import Names
 from trnrp.instances.tables.headers import ID, POSITION
 from trnrp.instances.tables.sheets import Dialect, Row, Sheet, is_workbook, read_sheets, split_text
@@ -13,6 +13,7 @@ from trnrp.instances.tables.table import Column, Table, find_table
 from trnrp.instances.text import read_text
 from trnrp.runtime.errors import InputError
 from trnrp.runtime.files import PathLike
+from trnrp.runtime.words import counted
 
 Positions = dict[str, tuple[float, float]]
 
@@ -71,7 +72,7 @@ def _by_id(table: Table) -> tuple[Positions, str | None]:
             found[name] = position
     if moved:
         assume(
-            f"{table.place} places {counted(len(moved), 'node')} twice, and the last counts: {some(moved)}."
+            f"{table.place} places {counted(len(moved), 'nodes')} twice, and the last counts: {some(moved)}."
         )
     return found, unit
 
@@ -90,6 +91,6 @@ def place_buses(network: Network, path: PathLike, dialect: Dialect) -> None:
             f"{path}: places no node of the network. It names {some(list(positions), 3) or 'none'}."
         )
     if strangers := len(positions) - len(by_bus) + (None in by_bus):
-        assume(f"{Path(path).name} has {counted(strangers, 'position')} of no node of the network.")
+        assume(f"{Path(path).name} has {counted(strangers, 'positions')} of no node of the network.")
     for name, bus in network.buses.items():
         bus.position = by_bus.get(name)

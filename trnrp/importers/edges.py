@@ -5,12 +5,13 @@ from collections.abc import Sequence
 from trnrp.importers.columns import VALUES, read_closed, read_lengths, read_positions, read_values
 from trnrp.importers.network import Branch, Bus, Network, Section
 from trnrp.importers.settings import ImportSettings
-from trnrp.instances.assumptions import assume, counted, some
+from trnrp.instances.assumptions import assume, some
 from trnrp.instances.names import Names
 from trnrp.instances.tables.headers import EDGES, POSITION
 from trnrp.instances.tables.sheets import Sheet
 from trnrp.instances.tables.table import Table, find_table
 from trnrp.runtime.errors import InputError
+from trnrp.runtime.words import counted
 
 # Headers that name the two ends only as a pair: beside "bus0", "bus1" is the second.
 _PAIRS = [("bus0", "bus1"), ("node0", "node1"), ("i", "j"), ("busi", "busj"), ("a", "b"), ("n1", "n2")]
@@ -116,4 +117,4 @@ def _add_sections(network: Network, table: Table, first: int, settings: ImportSe
             seen.add(cells)
             network.sections.append(Section((first + row,), section))
     if repeated:
-        assume(f"{table.place}: {counted(len(repeated), 'repeated row')} counted once: {some(repeated)}.")
+        assume(f"{table.place}: {counted(len(repeated), 'repeated rows')} counted once: {some(repeated)}.")

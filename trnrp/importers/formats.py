@@ -71,15 +71,15 @@ def read_network(path: PathLike, kind: str, settings: ImportSettings) -> tuple[N
 
         return read_gis(path, settings)
     if kind == OPENDSS:
-        from trnrp.importers.opendss import read_opendss
+        from trnrp.importers.opendss.reader import read_opendss
 
         return read_opendss(path, settings), settings
     if kind == PANDAPOWER:
-        from trnrp.importers.pandapower import read_pandapower
+        from trnrp.importers.pandapower.reader import read_pandapower
 
         return read_pandapower(path), settings
     if kind == MATPOWER:
-        from trnrp.importers.matpower import read_matpower
+        from trnrp.importers.matpower.reader import read_matpower
 
         return read_matpower(path, settings), settings
     if kind == GRAPHML:

@@ -26,7 +26,7 @@ def read_graphml(path: PathLike, settings: ImportSettings) -> Network:
     graph = read_graph(path)
     nodes = node_table(path, graph, NODES, settings)
     edges = edge_table(path, graph, EDGES, settings)
-    network = with_edges(nodes, edges, settings)
+    network = with_edges(nodes, [edges], settings)
     nodes.tell_columns()
     if not settings.roads_are_graphml:  # --column may be meant for them
         check_choices([edges, nodes], settings)

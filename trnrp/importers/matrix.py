@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trnrp.importers.positions import BusPositions, kilometres
+from trnrp.importers.positions import Placement, kilometres
 from trnrp.importers.settings import ImportSettings
 from trnrp.instances.assumptions import assume, some
 from trnrp.instances.names import Names
@@ -34,7 +34,7 @@ class _Labels(NamedTuple):
 
 
 def read_matrix(
-    path: PathLike, ids: list[str], source: str, layout: BusPositions, settings: ImportSettings
+    path: PathLike, ids: list[str], source: str, placement: Placement, settings: ImportSettings
 ) -> tuple[TravelMatrix, str]:
     """The times, and where the crew starts: at `settings.depot`, else the row "depot", else the source."""
     if not isinstance(settings.depot, str | None):
@@ -76,8 +76,8 @@ def read_matrix(
                 f"{sheet.place}: has no {kind} for {some(missing)}. It needs one for every node."
             )
     times = _times(sheet, labels, places, settings)
-    if labels.unit is None and layout.is_map:
-        _check_minutes(sheet, times[1:, 1:], ids, layout)
+    if labels.unit is None and placement.is_map:
+        _check_minutes(sheet, times[1:, 1:], ids, placement)
     return TravelMatrix(times * MINUTES[labels.unit or "min"]), start
 
 
@@ -99,10 +99,10 @@ def _times(sheet: Sheet, labels: _Labels, places: list[str], settings: ImportSet
     return times
 
 
-def _check_minutes(sheet: Sheet, times: Floats, ids: list[str], layout: BusPositions) -> None:
+def _check_minutes(sheet: Sheet, times: Floats, ids: list[str], placement: Placement) -> None:
     """Routing services give seconds or metres, and say so nowhere in the matrix."""
-    points = np.array([layout.positions[name] for name in ids])
-    away = kilometres(points, points[:1], str(layout.unit))
+    points = np.array([placement.positions[name] for name in ids])
+    away = kilometres(points, points[:1], str(placement.unit))
     far = (away >= max(_SHORTEST_TELLING_KM, away.max() / 2)) & (times[0] > 0)
     if far.any() and not _SLOWEST <= (speed := np.median(60 * away[far] / times[0, far])) <= _FASTEST:
         raise InputError(

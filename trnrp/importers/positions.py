@@ -9,11 +9,12 @@ import numpy as np
 from trnrp.importers.network import Network
 from trnrp.importers.radial import Radial
 from trnrp.importers.settings import ImportSettings
-from trnrp.instances.assumptions import assume, counted, some
+from trnrp.instances.assumptions import assume, some
 from trnrp.instances.tables.headers import KILOMETRES
 from trnrp.model.travel import EARTH_RADIUS_KM, along_surface, on_sphere
 from trnrp.runtime.arrays import Floats
 from trnrp.runtime.errors import InputError
+from trnrp.runtime.words import counted
 
 Point = tuple[float, float]
 
@@ -25,7 +26,7 @@ _FEWEST_LINES = 3
 _SWAP = "Exchange the two columns, or run `trnrp import` with --swap-xy."
 
 
-class BusPositions(NamedTuple):
+class Placement(NamedTuple):
     positions: dict[str, Point]  # of every connected bus, or empty
     unit: str | None  # a unit of length, "degrees", "drawing", or None if unknown
     km_per_length: float | None  # of the network's line lengths
@@ -35,7 +36,7 @@ class BusPositions(NamedTuple):
         return bool(self.positions) and self.unit not in (None, "drawing")
 
 
-def lay_out_buses(network: Network, radial: Radial, settings: ImportSettings) -> BusPositions:
+def placement_of(network: Network, radial: Radial, settings: ImportSettings) -> Placement:
     order = -1 if settings.swap_xy else 1
     given = {
         name: bus.position for name, bus in network.buses.items() if bus.position and name in radial.parent
@@ -44,7 +45,7 @@ def lay_out_buses(network: Network, radial: Radial, settings: ImportSettings) ->
     _drop_placeholders(known)
     km_per_length = 1.0 if network.lengths_in_km else None
     if not known:
-        return BusPositions({}, None, km_per_length)
+        return Placement({}, None, km_per_length)
     lines = [b for b in radial.feed.values() if b.length and b.start in known and b.end in known]
     lines = [line for line in lines if known[line.start] != known[line.end]]
     spans = _Spans(
@@ -61,7 +62,7 @@ def lay_out_buses(network: Network, radial: Radial, settings: ImportSettings) ->
         if fits[best := max(fits, key=fits.__getitem__)] >= _MOST:
             km_per_length = KILOMETRES[best]
             assume(f"Line lengths are in {best}, judged from the coordinates. --length-unit overrides this.")
-    return BusPositions(_fill(known, radial), unit, km_per_length)
+    return Placement(_fill(known, radial), unit, km_per_length)
 
 
 def kilometres(starts: Floats, ends: Floats, unit: str) -> Floats:
@@ -139,8 +140,7 @@ def _check_degrees(known: Mapping[str, Point], spans: _Spans | None) -> None:
     ):
         raise InputError(
             f'node "{list(known)[stray]}" is {away[stray]:,.0f} km from the others. Its longitude and '
-            "latitude "
-            "look swapped. Exchange them."
+            "latitude look swapped. Exchange them."
         )
     if away.max() > max(200, 20 * np.median(away)):
         assume(
@@ -208,7 +208,7 @@ def _fill(known: Mapping[str, Point], radial: Radial) -> dict[str, Point]:
         return {}
     if missing:
         assume(
-            f"Placed at a neighbour, for want of coordinates: {counted(len(missing), 'node')}: "
+            f"Placed at a neighbour, for want of coordinates: {counted(len(missing), 'nodes')}: "
             f"{some(missing)}."
         )
     return positions

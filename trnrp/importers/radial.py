@@ -4,8 +4,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from trnrp.importers.network import Branch, Network
-from trnrp.instances.assumptions import assume, counted, some
+from trnrp.instances.assumptions import assume, some
 from trnrp.runtime.errors import InputError
+from trnrp.runtime.words import counted
 
 _MORE_LOOPS_NAMED = 4
 
@@ -57,7 +58,7 @@ def check_radial(network: Network, radial: Radial, break_loops: bool, where: Cal
         first, *rest = radial.cut
         more = ", ".join(f'"{branch.name}"{where(branch.end)}' for branch in rest[:_MORE_LOOPS_NAMED])
         raise InputError(
-            f"is not radial: it has {counted(len(radial.cut), 'loop')}. "
+            f"is not radial: it has {counted(len(radial.cut), 'loops')}. "
             f"{_describe_loop(first, radial.parent, where(first.end))} "
             f"{f'Others close with {more}. ' if rest else ''}"
             "Open a switch in each loop, or give --break-loops, which cuts them and says where."
@@ -100,7 +101,7 @@ def _describe_loop(closing: Branch, parent: dict[str, str | None], where: str) -
 
 def _tell(network: Network, radial: Radial) -> None:
     if merged := radial.merged:
-        assume(f"Parallel elements are merged in {counted(len(merged), 'place')}: {some(merged, 1)}.")
+        assume(f"Parallel elements are merged in {counted(len(merged), 'places')}: {some(merged, 1)}.")
     if opened := [branch.name for branch in network.branches if not branch.closed]:
         assume(f"Open or out of service, and so carrying no supply: {some(opened, 8)}.")
     if radial.unconnected:
@@ -109,11 +110,11 @@ def _tell(network: Network, radial: Radial) -> None:
         demand = f" and {kw:,.0f} kW" if kw else ""
         lost = f", with {customers:,.0f} customers{demand}" if customers or kw else ""
         assume(
-            f"Left out, as no source reaches them: {counted(len(buses), 'bus')}{lost}: "
+            f"Left out, as no source reaches them: {counted(len(buses), 'buses')}{lost}: "
             f"{some(radial.unconnected)}."
         )
     if radial.cut:
         assume(
-            f"{counted(len(radial.cut), 'loop')} cut, so that each bus keeps a path of fewest branches "
+            f"{counted(len(radial.cut), 'loops')} cut, so that each bus keeps a path of fewest branches "
             "to a source."
         )

@@ -10,10 +10,10 @@ from scipy.spatial import KDTree
 
 from trnrp.importers.columns import read_positions
 from trnrp.importers.coordinates import Positions, read_coordinates
-from trnrp.importers.positions import BusPositions, Point, kilometres, looks_like_degrees
+from trnrp.importers.positions import Placement, Point, kilometres, looks_like_degrees
 from trnrp.importers.road_times import road_minutes
 from trnrp.importers.settings import ImportSettings
-from trnrp.instances.assumptions import assume, counted, some
+from trnrp.instances.assumptions import assume, some
 from trnrp.instances.names import Names
 from trnrp.instances.tables.headers import KILOMETRES, POSITION, ROADS, fold
 from trnrp.instances.tables.sheets import read_sheets
@@ -22,6 +22,7 @@ from trnrp.model.travel import Roads, on_sphere
 from trnrp.runtime.arrays import Floats, Ints
 from trnrp.runtime.errors import InputError
 from trnrp.runtime.files import PathLike
+from trnrp.runtime.words import counted
 
 Ends = tuple[str, str]
 
@@ -56,7 +57,7 @@ def read_roads(
     ids: list[str],
     depot: str | None,
     depot_position: Point | None,
-    layout: BusPositions,
+    placement: Placement,
     settings: ImportSettings,
 ) -> Roads:
     roads = (_from_graphml if settings.roads_are_graphml else _from_table)(path, settings)
@@ -68,7 +69,9 @@ def read_roads(
     number = {name: at for at, name in enumerate(dict.fromkeys(n for pair in roads.ends for n in pair))}
     links = np.array([(number[start], number[end]) for start, end in roads.ends], dtype=np.int64)
     straight = _straight_km(
-        roads, positions, unit or (layout.unit if layout.is_map and layout.unit != "degrees" else None)
+        roads,
+        positions,
+        unit or (placement.unit if placement.is_map and placement.unit != "degrees" else None),
     )
     times, directions = (
         road_minutes(roads.table, straight, roads.in_osmnx_units, settings),
@@ -82,7 +85,7 @@ def read_roads(
     if not positions:
         return Roads(links, times, _by_name(path, number, ids, depot, settings), np.zeros(len(ids) + 1))
 
-    if not layout.positions or layout.unit == "drawing":
+    if not placement.positions or placement.unit == "drawing":
         raise InputError(
             f"has no map coordinates to join it to {path}. Give --coordinates or --coordinate-unit."
         )
@@ -103,14 +106,14 @@ def read_roads(
     if len(usable) < len(number):
         assume(
             "Cut off from the other roads, or without coordinates: "
-            f"{counted(len(number) - len(usable), 'junction')}."
+            f"{counted(len(number) - len(usable), 'junctions')}."
         )
-    places = np.array([depot_position, *(layout.positions[name] for name in ids)], dtype=np.float64)
-    nearest, away = _snap(path, places, layout.unit, np.array(list(usable.values())), unit)
+    places = np.array([depot_position, *(placement.positions[name] for name in ids)], dtype=np.float64)
+    nearest, away = _snap(path, places, placement.unit, np.array(list(usable.values())), unit)
     assume(
         "Each node joins the roads at the nearest junction, in a straight line at "
-        f"{settings.kilometres_an_hour:.4g} "
-        f'km/h. The farthest, "{["the depot", *ids][away.argmax()]}", is {away.max():.2f} km from one.'
+        f'{settings.kilometres_an_hour:.4g} km/h. The farthest, "{["the depot", *ids][away.argmax()]}", is '
+        f"{away.max():.2f} km from one."
     )
     return Roads(links, times, np.array(list(usable))[nearest], away * 60 / settings.kilometres_an_hour)
 
@@ -169,7 +172,7 @@ def _ends_and_directions(graph: Any, table: Table, is_from_osm: bool) -> tuple[l
         d or _FORWARD * ((end, start) in two_way) for (start, end), d in zip(ends, directions, strict=True)
     ]
     if added := directions.count(_BOTH_WAYS):
-        assume(f"Drawn one way but not marked one-way, and so driven both ways: {counted(added, 'road')}.")
+        assume(f"Drawn one way but not marked one-way, and so driven both ways: {counted(added, 'roads')}.")
     return ends, directions
 
 
@@ -203,9 +206,8 @@ def _by_name(
     names = Names(number)
     if depot is None or (missing := [name for name in ids if not names.find(name)]):
         raise InputError(
-            f"{path} has no junction for {'the depot' if depot is None else some(missing)}. Name "
-            "junctions as the "
-            "nodes are named, or place them with --road-coordinates."
+            f"{path} has no junction for {'the depot' if depot is None else some(missing)}. Name junctions "
+            "as the nodes are named, or place them with --road-coordinates."
         )
     return np.array([number[str(names.find(name))] for name in (depot, *ids)], dtype=np.int64)
 
@@ -226,8 +228,7 @@ def _snap(
     away = kilometres(places, junctions[nearest], unit)
     if np.median(away) > _FARTHEST_KM:
         raise InputError(
-            f"lies {np.median(away):,.0f} km from the roads of {path}. Put both in one coordinate "
-            "system, and "
-            "check that longitude and latitude are not swapped."
+            f"lies {np.median(away):,.0f} km from the roads of {path}. Put both in one coordinate system, "
+            "and check that longitude and latitude are not swapped."
         )
     return nearest, away

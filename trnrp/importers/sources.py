@@ -54,8 +54,7 @@ def _nearest_bus(survey: Survey, position: Point) -> str:
         )
         raise InputError(
             f"the source at {spelt(position, plane.unit)} is {plane.width(away.min())} from the nearest "
-            "node, "
-            f'"{nearest}"{survey.where(nearest)}. {advice}'
+            f'node, "{nearest}"{survey.where(nearest)}. {advice}'
         )
     # A switch has two buses in one place. The source is in the larger piece, on the side of its lines.
     tied = buses[away <= away.min() + 1e-6 * farthest]

@@ -78,6 +78,10 @@ class Survey:
     def supplied(self) -> Flags:
         return self._with_source(self.piece)
 
+    @property
+    def pieces_without_supply(self) -> int:
+        return len(np.unique(self.piece[~self.supplied]))
+
     @cached_property
     def switched_off(self) -> Flags:
         """The buses that would have supply if every branch were closed."""

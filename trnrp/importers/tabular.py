@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from trnrp.importers.columns import read_lengths, read_positions, read_values
 from trnrp.importers.edges import add_edges, find_edges
 from trnrp.importers.network import Branch, Network
-from trnrp.importers.pandapower_workbook import is_pandapower_workbook, read_pandapower_workbook
+from trnrp.importers.pandapower.workbook import is_pandapower_workbook, read_pandapower_workbook
 from trnrp.importers.settings import ImportSettings
 from trnrp.instances.assumptions import assume, collecting_assumptions, some
 from trnrp.instances.names import Names
@@ -32,8 +32,7 @@ def read_tables(path: PathLike, settings: ImportSettings) -> Network:
         edges, network = list[Table](), _with_parents(nodes, settings)
     else:
         edges, nodes = _find_edges_and_nodes(path, book, sheets, settings)
-        network = _buses(nodes, settings) if nodes else Network({})
-        add_edges(network, edges, settings)
+        network = with_edges(nodes, edges, settings)
         _give_equal_lengths(network, settings)
     tables = [*edges, *filter(None, [nodes])]
     for table in tables:
@@ -42,10 +41,10 @@ def read_tables(path: PathLike, settings: ImportSettings) -> Network:
     return network
 
 
-def with_edges(nodes: Table | None, edges: Table, settings: ImportSettings) -> Network:
+def with_edges(nodes: Table | None, edges: Sequence[Table], settings: ImportSettings) -> Network:
     """Without a node table, the nodes are those that the edges name."""
     network = _buses(nodes, settings) if nodes else Network({})
-    add_edges(network, [edges], settings)
+    add_edges(network, edges, settings)
     return network
 
 
@@ -121,8 +120,8 @@ def _find_edges_and_nodes(
             require_table(sheets, NODES, ["id"], dialect, chosen)
             raise InputError(
                 f'{path}: has no "parent" column, and no "from" and "to". Add them, or run `trnrp import` '
-                "with "
-                "--column parent=HEADER, with --column from=HEADER --column to=HEADER, or with --edges FILE."
+                "with --column parent=HEADER, with --column from=HEADER --column to=HEADER, or with --edges "
+                "FILE."
             )
     others = [sheet for sheet in sheets if sheet.place not in places]
     is_needed = others and (settings.edges or settings.sheet is not None)

@@ -5,11 +5,12 @@ from collections.abc import Mapping
 
 from trnrp.importers.lengths import line_lengths
 from trnrp.importers.network import Bus
-from trnrp.importers.positions import BusPositions
+from trnrp.importers.positions import Placement
 from trnrp.importers.radial import Radial
 from trnrp.importers.settings import ImportSettings
-from trnrp.instances.assumptions import assume, counted, some
+from trnrp.instances.assumptions import assume, some
 from trnrp.runtime.errors import InputError
+from trnrp.runtime.words import counted
 
 
 def weights(buses: Mapping[str, Bus], weight: str | None) -> tuple[list[float], str]:
@@ -33,7 +34,7 @@ def weights(buses: Mapping[str, Bus], weight: str | None) -> tuple[list[float], 
         if weight == "customers" and all(bus.loads == (bus.customers or 0) for bus in buses.values()):
             assume("Each load counts as one customer. --weight kw weighs by demand instead.")
     elif empty := [name for name, value in named.items() if value is None]:
-        assume(f"An empty cell is taken as 0 {label} at {counted(len(empty), 'node')}: {some(empty)}.")
+        assume(f"An empty cell is taken as 0 {label} at {counted(len(empty), 'nodes')}: {some(empty)}.")
     if negative := [name for name, value in named.items() if value and value < 0]:
         assume(f"A negative load is generation, and counts as 0 {label}: {some(negative)}.")
     if not any(named.values()):
@@ -50,12 +51,12 @@ def priorities(buses: Mapping[str, Bus], counts: list[float], by_kw: bool) -> li
 
 
 def fault_probabilities(
-    buses: Mapping[str, Bus], radial: Radial, layout: BusPositions, settings: ImportSettings
+    buses: Mapping[str, Bus], radial: Radial, placement: Placement, settings: ImportSettings
 ) -> list[float]:
     given = {name: bus.fault_probability for name, bus in buses.items()}
     if settings.fault_rate is None:
         return _complete(given, settings.fault_probability, "fault probability")
-    lengths, in_km = line_lengths(list(radial.feed.values()), layout)
+    lengths, in_km = line_lengths(list(radial.feed.values()), placement)
     if not in_km:
         raise InputError("its line lengths have no known unit, which --fault-rate needs. Give --length-unit.")
     length_of = dict(zip(radial.feed, lengths, strict=True))

@@ -4,10 +4,11 @@ from collections import defaultdict
 
 import numpy as np
 
-from trnrp.model.fleet_simulator import FleetRun
+from trnrp.model.fleet_simulator import FleetRun, dark_over_time
 from trnrp.report.crew_colours import crew_colour
 from trnrp.report.replay import FAULT, REPAIRED, SOUND, CrewTrack, Frame, Track
 from trnrp.report.wording import crew_called
+from trnrp.runtime.arrays import Floats
 
 _MOST_EVENTS_TOLD = 3  # of one instant
 
@@ -44,17 +45,17 @@ def _frames(run: FleetRun) -> list[Frame]:
         events[visit.finished_at].append(f"{crew} repaired {name}.")
 
     times = np.array(sorted(time for time in events if time <= restored_at.max()))
-    order = np.argsort(restored_at)
-    served = np.searchsorted(restored_at[order], times, side="right")
-    customers, weight = (
-        np.append(np.cumsum(values[order][::-1])[::-1], 0.0)[served]
-        for values in (instance.customers, instance.weight)
-    )
+    customers, weight = (_dark_at(times, restored_at, each) for each in (instance.customers, instance.weight))
     costs = np.append(0.0, np.cumsum(weight[:-1] * np.diff(times)))
     return [
         Frame(instance.depot, time, dark, cost, _told(events[time]), marks[time])
         for time, dark, cost in zip(times.tolist(), customers.tolist(), costs.tolist(), strict=True)
     ]
+
+
+def _dark_at(times: Floats, restored_at: Floats, amounts: Floats) -> Floats:
+    changes, dark = dark_over_time(restored_at, amounts)
+    return np.append(amounts.sum(), dark)[np.searchsorted(changes, times, side="right")]
 
 
 def _told(events: list[str]) -> str:

@@ -75,12 +75,15 @@ def _spread(points: Floats) -> Floats:
 
 def _eased(points: Floats) -> Floats:
     """On a small network, where every node has a marker, push apart those whose markers would overlap."""
-    if len(points) > _MOST_EASED:
-        return points
-    for _ in range(30):
+    return points if len(points) > _MOST_EASED else pushed_apart(points, _MARKER_ROOM, rounds=30)
+
+
+def pushed_apart(points: Floats, room: float, rounds: int) -> Floats:
+    """Points that are nearer to each other than `room` repel, a little in each round."""
+    for _ in range(rounds):
         apart = points[:, None] - points
-        distance = np.maximum(np.linalg.norm(apart, axis=2, keepdims=True), 1e-9)
-        points = points + 0.3 * (apart / distance * np.maximum(0, _MARKER_ROOM - distance)).sum(axis=1)
+        distance = np.maximum(np.linalg.norm(apart, axis=2, keepdims=True), 1e-12)
+        points = points + 0.3 * (apart / distance * np.maximum(0, room - distance)).sum(axis=1)
     return points
 
 

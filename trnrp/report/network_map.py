@@ -14,10 +14,9 @@ from matplotlib.patheffects import withStroke
 
 from trnrp.model.state import State
 from trnrp.report.canvas import label
-from trnrp.report.layout import Layout
+from trnrp.report.layout import Layout, pushed_apart
 from trnrp.report.palette import DARK, FAULT, MUTED, ROUTE, SERVED
 from trnrp.report.scale_bar import draw_scale_bar
-from trnrp.runtime.arrays import Floats
 
 MOST_NUMBERED = 40  # stops
 _MOST_NAMED = 60  # nodes
@@ -151,12 +150,8 @@ class NetworkMap:
         """A mark that leaves its place keeps a thread to it."""
         room, true = _MARK_ROOM / self._points_per_unit, self.points[places]
         turns = np.arange(len(places)) * math.pi * (3 - math.sqrt(5))  # the golden angle: no two alike
-        moved: Floats = true + 1e-4 * room * np.column_stack([np.cos(turns), np.sin(turns)])
-        for _ in range(60):
-            apart = moved[:, None] - moved
-            distance = np.maximum(np.linalg.norm(apart, axis=2, keepdims=True), 1e-12)
-            moved = moved + 0.3 * (apart / distance * np.maximum(0, room - distance)).sum(axis=1)
-        self.points[places] = moved
+        nudged = true + 1e-4 * room * np.column_stack([np.cos(turns), np.sin(turns)])
+        moved = self.points[places] = pushed_apart(nudged, room, rounds=60)
         far = np.linalg.norm(moved - true, axis=1) > 0.3 * room
         threads = list(np.stack([true[far], moved[far]], axis=1))
         self.axes.add_collection(LineCollection(threads, colors=MUTED, linewidths=0.6, zorder=3.5))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from trnrp.dispatch.entries import Report
 from trnrp.dispatch.snapshot import Snapshot
 from trnrp.model.simulator import Run
+from trnrp.runtime.words import counted
 
 UNMARKED, FAULT, REPAIRED, SOUND = range(4)  # map.js has the same four. All below a FAULT is dark.
 
@@ -88,4 +89,4 @@ def _event(name: str, faulty: bool, known: bool, found: int) -> str:
         return f"Inspected {name}: {'found a fault and repaired it' if faulty else 'no fault'}."
     if not found:
         return f"Repaired {name}. All below it has service."
-    return f"Repaired {name}. That shows {found} more {'fault' if found == 1 else 'faults'} below it."
+    return f"Repaired {name}. That shows {counted(found, 'more faults')} below it."

@@ -8,12 +8,12 @@ from matplotlib.patheffects import withStroke
 from trnrp.importers.plane import spelt
 from trnrp.importers.radial import Radial, loop_of
 from trnrp.importers.survey import Survey
-from trnrp.instances.assumptions import counted
 from trnrp.report.canvas import picture
 from trnrp.report.palette import DARK, FAULT, MUTED, ROUTE, SERVED
 from trnrp.runtime.arrays import Floats
 from trnrp.runtime.errors import InputError
 from trnrp.runtime.files import PathLike
+from trnrp.runtime.words import counted
 
 MOST_MARKED = 5  # gaps, as the command lists them
 _MOST_LOOPS = 200
@@ -38,10 +38,9 @@ def plot_survey(survey: Survey, radial: Radial, name: str, path: PathLike) -> No
     ]
     across, up = np.ptp(survey.points[survey.placed], axis=0) + 1e-9
     height, rows = float(np.clip(8.5 * up / across, 3.0, 8.0)), -(-len(spots) // MOST_MARKED)
-    pieces = len(np.unique(survey.piece[~survey.supplied]))
     subtitle = (
-        f"{counted(len(radial.parent), 'node')} with supply; {len(radial.unconnected):,} without, in "
-        f"{counted(pieces, 'piece')}; {counted(len(radial.cut), 'loop')}"
+        f"{counted(len(radial.parent), 'nodes')} with supply; {len(radial.unconnected):,} without, in "
+        f"{counted(survey.pieces_without_supply, 'pieces')}; {counted(len(radial.cut), 'loops')}"
     )
     with picture(path, name, subtitle, 9.0, height + 2.1 * rows + 0.4) as figure:
         grid = figure.add_gridspec(1 + rows, MOST_MARKED, height_ratios=[height, *[1.8] * rows])

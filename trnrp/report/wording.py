@@ -1,24 +1,9 @@
 """Numbers and units in words, the same in the terminal, on the page and in plots."""
 
-import math
-
 from trnrp.model.instance import Instance, Units
 from trnrp.model.state import State
-
-
-def brief(value: float) -> str:
-    """Four significant digits, or all the whole ones."""
-    if value == 0 or not math.isfinite(value):
-        return f"{abs(value):g}"
-    if abs(value) < 1e-4:
-        return f"{value:.2g}"
-    text = f"{value:,.{max(0, 3 - math.floor(math.log10(abs(value))))}f}"
-    return text.rstrip("0").rstrip(".") if "." in text else text
-
-
-def counted(count: float, plural: str) -> str:
-    """ "3 storms", "1 storm"."""
-    return f"{brief(count)} {plural.removesuffix('s') if brief(count) == '1' else plural}"
+from trnrp.runtime.words import brief as brief
+from trnrp.runtime.words import counted as counted
 
 
 def crew_called(name: str) -> str:

@@ -10,6 +10,7 @@ from trnrp.fleet.offline.problem import lay_out_problem
 from trnrp.fleet.offline.result import FleetIncumbent
 from trnrp.model.crew import Crew
 from trnrp.model.fleet_forest import fault_fleet_forest
+from trnrp.model.fleet_simulator import FleetStorm
 from trnrp.model.fleet_state import FleetState
 
 
@@ -70,3 +71,14 @@ def every_plan(faults, crews):
 
 def best_plan(instance, crews, faults):
     return min(fleet_latency(instance, crews, routes) for routes in every_plan(faults, len(crews)))
+
+
+def play_routes(start, scenario, routes):
+    """The run in which each crew follows its route without waiting. A busy crew's may begin with its stop."""
+    storm, left = FleetStorm(start, scenario), [list(reversed(route)) for route in routes]
+    for crew, stops in zip(start.crews, left, strict=True):
+        if crew.task in ("driving", "repairing") and stops[-1:] == [crew.place]:
+            stops.pop()
+    while not (state := storm.state).done:
+        storm.send({crew: left[crew].pop() for crew in state.free if left[crew]})
+    return storm.run()

@@ -7,11 +7,17 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.fleet.offline.plain import all_faulty, best_plan, every_plan, fleet_latency, random_crews
+from tests.fleet.offline.plain import (
+    all_faulty,
+    best_plan,
+    every_plan,
+    fleet_latency,
+    play_routes,
+    random_crews,
+)
 from tests.fleet.plain import RandomOrders, random_fleet, reference_cases
 from tests.support import three_nodes
 from trnrp.fleet.offline import problem
-from trnrp.fleet.offline.replay import play_routes
 from trnrp.fleet.offline.solver import bound_storm, solve_fleet_offline
 from trnrp.instances.file import read_instance_file
 from trnrp.instances.generator import generate

@@ -30,7 +30,7 @@ _FIRST_SLOTS, _MOST_STEPS, _ROWS_AT_ONCE = 2**10, 100_000, 2**20
 _TICKS = 2**42  # in the longest task
 
 
-class Search:
+class ExactSearch:
     def __init__(self, start: FleetState, memory_limit: int | None = None) -> None:
         self.instance, self.memory_limit = start.instance, memory_limit
         forest, crews = remaining_forest(start.outage), len(start.crews)

@@ -2,7 +2,7 @@
 
     x[i, j]     1 when a crew goes from place i straight to fault j
     y[g, i, j]  a unit path along x from some crew's start to fault g
-    lit[g]      when g's customers gain service: no sooner than the path to g ends, or than lit[parent of g]
+    service[g]  when g's customers gain service: no sooner than the path to g ends, or than its parent's do
 
 Crews with one start and one ready time share a place, so that no solution is there twice. The model uses
 nothing of the search or its bounds, which makes it their independent check.
@@ -50,7 +50,7 @@ def build_model(problem: Problem, unit_of_time: float = 1.0, unit_of_cost: float
     model = pyo.ConcreteModel("trnrp")
     x = model.x = pyo.Var(arcs, domain=pyo.Binary)
     y = model.y = pyo.Var([(g, i, j) for g in faults for i, j in arcs if i != g], bounds=(0, 1))
-    lit = model.lit = pyo.Var(faults, domain=pyo.NonNegativeReals)
+    service = model.service = pyo.Var(faults, domain=pyo.NonNegativeReals)
     model.route, model.path, model.dark = pyo.ConstraintList(), pyo.ConstraintList(), pyo.ConstraintList()
 
     def entering(g: int, j: int) -> Any:
@@ -64,15 +64,15 @@ def build_model(problem: Problem, unit_of_time: float = 1.0, unit_of_cost: float
         on_way = [(i, j) for i, j in arcs if i != g]
         for i, j in on_way:
             model.path.add(y[g, i, j] == x[i, j] if j == g else y[g, i, j] <= x[i, j])
-        model.dark.add(lit[g] >= sum(float(legs[i, j]) * y[g, i, j] for i, j in on_way))
+        model.dark.add(service[g] >= sum(float(legs[i, j]) * y[g, i, j] for i, j in on_way))
         if forest.parent[g] >= 0:
-            model.dark.add(lit[g] >= lit[int(forest.parent[g])])
+            model.dark.add(service[g] >= service[int(forest.parent[g])])
     for g, i in itertools.permutations(faults, 2):
         model.path.add(entering(g, i) == sum(y[g, i, j] for j in out_of[i]))
         if g < i:
             model.path.add(entering(g, i) + entering(i, g) <= 1)
     weights = (forest.customers * unit_of_time / unit_of_cost).tolist()
-    model.outage = pyo.Objective(expr=pyo.quicksum(weights[g] * lit[g] for g in faults))
+    model.outage = pyo.Objective(expr=pyo.quicksum(weights[g] * service[g] for g in faults))
     return model
 
 

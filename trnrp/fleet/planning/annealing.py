@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from trnrp.fleet.planning.plan_cost import Plan, Sample, keep, mean_time_after, plan_cost
+from trnrp.fleet.planning.plan_cost import Plan, SampledStorms, keep_trial, mean_time_after, plan_cost
 from trnrp.heuristics.moves import uniform
 from trnrp.runtime.arrays import Floats, Ints
 from trnrp.runtime.jit import inlined_kernel, lean_kernel
@@ -29,7 +29,7 @@ class Annealing(NamedTuple):
 
 
 @lean_kernel
-def anneal(sample: Sample, annealing: Annealing, moves: int, hottest: float, coldest: float) -> float:
+def anneal(sample: SampledStorms, annealing: Annealing, moves: int, hottest: float, coldest: float) -> float:
     """Cool linearly between two temperatures, which are shares of the cost. Returns the cost of `best`."""
     plan, changed, size = annealing.plan, annealing.changed, len(annealing.position)
     _copy(plan, changed, 0)
@@ -51,7 +51,7 @@ def anneal(sample: Sample, annealing: Annealing, moves: int, hottest: float, col
         temperature = hottest + (coldest - hottest) * move / max(moves, 1)
         if trial <= cost or trial - cost < -scale * temperature * math.log(1 - uniform(annealing.stream)):
             cost = trial
-            keep(sample)
+            keep_trial(sample)
             _copy(changed, plan, first)
             for at in range(first, size):
                 annealing.position[plan.stops[at]] = at
@@ -148,7 +148,7 @@ def _move_run(annealing: Annealing, count: int, gap: int, crew: int, turn: bool)
 
 
 @inlined_kernel
-def _sort_by_departure(sample: Sample, annealing: Annealing) -> int:
+def _sort_by_departure(sample: SampledStorms, annealing: Annealing) -> int:
     """A stop is passed over only if the repairs above it come earlier in the list. No route changes."""
     plan, changed, departure = annealing.plan, annealing.changed, annealing.departure
     size = first = len(plan.stops)

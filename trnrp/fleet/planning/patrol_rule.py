@@ -61,7 +61,7 @@ class Tuning(NamedTuple):
     patrol_time: float = 0.15  # the longest, as a share of the repair time at its first node
 
 
-class Field(NamedTuple):
+class StormState(NamedTuple):
     """A storm under way. `nodes` has one more entry, which heads the list of hidden nodes."""
 
     nodes: np.ndarray  # of NODE
@@ -75,72 +75,72 @@ class Field(NamedTuple):
 
 @lean_kernel
 def play(
-    fleet: FleetForest, field: Field, faulty: Flags, first: Ints, most_orders: int, most_work: int
+    fleet: FleetForest, storm: StormState, faulty: Flags, first: Ints, most_orders: int, most_work: int
 ) -> None:
     """Play until all have service, or to the end of the round that reaches either limit.
 
     Unless `first` is empty, it holds each free crew's first stop, or -1 for one that waits.
     """
-    tally, now = field.tally[0], 0.0
+    tally, now = storm.tally[0], 0.0
     for crew in range(len(first)):
         if first[crew] >= 0:
-            _send(fleet, field, crew, first[crew], now)
+            _send(fleet, storm, crew, first[crew], now)
     while tally["dark"]:
         if tally["round"] or not len(first):
-            _give_orders(fleet, field, now)
+            _give_orders(fleet, storm, now)
         if tally["orders"] >= most_orders or tally["work"] >= most_work:
             return
         now, tally["round"] = np.inf, tally["round"] + 1
-        for crew in range(len(field.crews)):
-            if field.crews[crew]["busy"]:
-                now = min(now, field.crews[crew]["until"])
-        for crew in range(len(field.crews)):
-            if field.crews[crew]["busy"] and field.crews[crew]["until"] <= now * (1 + SAME_INSTANT):
-                _end_task(fleet, field, faulty, crew, now)
-        tally["work"] += len(field.crews)
+        for crew in range(len(storm.crews)):
+            if storm.crews[crew]["busy"]:
+                now = min(now, storm.crews[crew]["until"])
+        for crew in range(len(storm.crews)):
+            if storm.crews[crew]["busy"] and storm.crews[crew]["until"] <= now * (1 + SAME_INSTANT):
+                _end_task(fleet, storm, faulty, crew, now)
+        tally["work"] += len(storm.crews)
 
 
 @inlined_kernel
-def _end_task(fleet: FleetForest, field: Field, faulty: Flags, crew: int, now: float) -> None:
-    own, forest, tally = field.crews[crew], fleet.forest, field.tally[0]
+def _end_task(fleet: FleetForest, storm: StormState, faulty: Flags, crew: int, now: float) -> None:
+    own, forest, tally = storm.crews[crew], fleet.forest, storm.tally[0]
     stop = own["target"]
     if stop >= 0 and faulty[stop]:
-        if own["repairing"] or not field.nodes[stop]["known"] or forest.repair_time[stop] == 0:
-            for other in range(len(field.crews)):
-                _end_patrol(field, other)
+        if own["repairing"] or not storm.nodes[stop]["known"] or forest.repair_time[stop] == 0:
+            for other in range(len(storm.crews)):
+                _end_patrol(storm, other)
         if not own["repairing"] and forest.repair_time[stop] > 0:
             own["repairing"], own["until"] = True, now + forest.repair_time[stop]
             return
     own["busy"], own["repairing"], own["target"] = False, False, _NONE
-    if stop < 0 or field.nodes[stop]["status"] == SERVED:
+    if stop < 0 or storm.nodes[stop]["status"] == SERVED:
         return
-    field.nodes[stop]["status"], node = CLEARED, stop
-    while field.nodes[stop]["known"] and node < forest.end[stop]:
-        if faulty[node] and field.nodes[node]["status"] < CLEARED:
-            field.nodes[node]["known"], field.known[tally["known"]] = True, node
+    storm.nodes[stop]["status"], node = CLEARED, stop
+    while storm.nodes[stop]["known"] and node < forest.end[stop]:
+        if faulty[node] and storm.nodes[node]["status"] < CLEARED:
+            storm.nodes[node]["known"], storm.known[tally["known"]] = True, node
             tally["known"], node = tally["known"] + 1, forest.end[node]
         else:
-            field.nodes[node]["status"], field.restored_at[node] = SERVED, now
+            storm.nodes[node]["status"], storm.restored_at[node] = SERVED, now
             tally["dark"], node = tally["dark"] - 1, node + 1
 
 
 @inlined_kernel
-def _end_patrol(field: Field, crew: int) -> None:
-    own = field.crews[crew]
+def _end_patrol(storm: StormState, crew: int) -> None:
+    own = storm.crews[crew]
     while own["patrol"] >= 0:
-        node = field.nodes[own["patrol"]]
+        node = storm.nodes[own["patrol"]]
         node["status"], own["patrol"] = OPEN, node["next_in_patrol"]
 
 
 @inlined_kernel
-def _give_orders(fleet: FleetForest, field: Field, now: float) -> None:
-    crews, this_round = field.crews, field.tally[0]["round"]
+def _give_orders(fleet: FleetForest, storm: StormState, now: float) -> None:
+    crews, this_round = storm.crews, storm.tally[0]["round"]
     for crew in range(len(crews)):
         own = crews[crew]
         stop = own["patrol"]
         if stop >= 0 and not own["busy"]:
-            own["patrol"] = field.nodes[stop]["next_in_patrol"]
-            _send(fleet, field, crew, stop, now)
+            own["patrol"] = storm.nodes[stop]["next_in_patrol"]
+            _send(fleet, storm, crew, stop, now)
         own["choice"], own["rate"] = _NONE if own["busy"] else _UNDECIDED, np.inf
     while True:
         # A crew's rate can only have fallen since it chose, so the others need not choose again yet.
@@ -153,38 +153,38 @@ def _give_orders(fleet: FleetForest, field: Field, now: float) -> None:
         stop = crews[best]["choice"]
         if (
             stop < 0
-            or field.nodes[stop]["status"] != OPEN
-            or field.nodes[stop]["left_in_round"] == this_round
+            or storm.nodes[stop]["status"] != OPEN
+            or storm.nodes[stop]["left_in_round"] == this_round
         ):
-            stop, rate = _best_stop(fleet, field, crews[best]["place"])
+            stop, rate = _best_stop(fleet, storm, crews[best]["place"])
             for crew in range(len(crews)):
                 if crews[crew]["choice"] != _NONE and crews[crew]["place"] == crews[best]["place"]:
                     crews[crew]["choice"], crews[crew]["rate"] = stop, rate
-        elif not (field.nodes[stop]["known"] and _leave_to_sooner_crew(fleet, field, best, stop, now)):
+        elif not (storm.nodes[stop]["known"] and _leave_to_sooner_crew(fleet, storm, best, stop, now)):
             crews[best]["choice"] = _NONE
-            _send(fleet, field, best, stop, now)
-            if not field.nodes[stop]["known"]:
-                _reserve_patrol(fleet, field, best, stop)
+            _send(fleet, storm, best, stop, now)
+            if not storm.nodes[stop]["known"]:
+                _reserve_patrol(fleet, storm, best, stop)
 
 
 @inlined_kernel
-def _send(fleet: FleetForest, field: Field, crew: int, stop: int, now: float) -> None:
-    own, tally = field.crews[crew], field.tally[0]
+def _send(fleet: FleetForest, storm: StormState, crew: int, stop: int, now: float) -> None:
+    own, tally = storm.crews[crew], storm.tally[0]
     own["until"] = now + compiled_travel_time(fleet.forest.geometry, own["place"], stop)
-    own["busy"], own["place"], own["target"], field.nodes[stop]["status"] = True, stop, stop, CLAIMED
-    order, tally["orders"] = field.orders[tally["orders"]], tally["orders"] + 1
+    own["busy"], own["place"], own["target"], storm.nodes[stop]["status"] = True, stop, stop, CLAIMED
+    order, tally["orders"] = storm.orders[tally["orders"]], tally["orders"] + 1
     order["crew"], order["stop"], order["time"], order["round"] = crew, stop, now, tally["round"]
 
 
 @inlined_kernel
-def _best_stop(fleet: FleetForest, field: Field, place: int) -> tuple[int, float]:
+def _best_stop(fleet: FleetForest, storm: StormState, place: int) -> tuple[int, float]:
     """Both lists lose the nodes that are no longer open as they are read."""
-    forest, nodes, tally = fleet.forest, field.nodes, field.tally[0]
+    forest, nodes, tally = fleet.forest, storm.nodes, storm.tally[0]
     best, most, kept = _NONE, -1.0, 0
     for at in range(tally["known"]):
-        stop = field.known[at]
+        stop = storm.known[at]
         if nodes[stop]["status"] == OPEN:
-            field.known[kept], kept = stop, kept + 1
+            storm.known[kept], kept = stop, kept + 1
             duration = compiled_travel_time(forest.geometry, place, stop) + forest.repair_time[stop]
             rate = nodes[stop]["downstream"] / (duration + TINY)
             if rate > most and nodes[stop]["left_in_round"] != tally["round"]:
@@ -192,12 +192,12 @@ def _best_stop(fleet: FleetForest, field: Field, place: int) -> tuple[int, float
     tally["known"], before, looked = kept, len(nodes) - 1, kept
     while True:
         stop, looked = nodes[before]["next_hidden"], looked + 1
-        if stop < 0 or field.tuning.inspection_worth * nodes[stop]["most"] <= most:
+        if stop < 0 or storm.tuning.inspection_worth * nodes[stop]["most"] <= most:
             break
         if nodes[stop]["status"] > RESERVED or nodes[stop]["known"]:
             nodes[before]["next_hidden"] = nodes[stop]["next_hidden"]
         else:
-            before, rate = stop, _inspection_rate(fleet, field, place, stop)
+            before, rate = stop, _inspection_rate(fleet, storm, place, stop)
             if rate > most and nodes[stop]["status"] == OPEN:
                 best, most = stop, rate
     tally["work"] += looked
@@ -205,47 +205,47 @@ def _best_stop(fleet: FleetForest, field: Field, place: int) -> tuple[int, float
 
 
 @inlined_kernel
-def _inspection_rate(fleet: FleetForest, field: Field, place: int, stop: int) -> float:
+def _inspection_rate(fleet: FleetForest, storm: StormState, place: int, stop: int) -> float:
     forest = fleet.forest
     trip, chance = compiled_travel_time(forest.geometry, place, stop), forest.probability[stop]
     duration = (
         trip
-        + (field.tuning.detour_weight - 1) * (trip - forest.geometry.inspection)
+        + (storm.tuning.detour_weight - 1) * (trip - forest.geometry.inspection)
         + chance * forest.repair_time[stop]
     )
-    return float(field.tuning.inspection_worth * chance * field.nodes[stop]["downstream"] / (duration + TINY))
+    return float(storm.tuning.inspection_worth * chance * storm.nodes[stop]["downstream"] / (duration + TINY))
 
 
 @inlined_kernel
-def _leave_to_sooner_crew(fleet: FleetForest, field: Field, free: int, stop: int, now: float) -> bool:
+def _leave_to_sooner_crew(fleet: FleetForest, storm: StormState, free: int, stop: int, now: float) -> bool:
     """Whether a busy crew would reach the stop before the free one. Each is counted on once a round."""
     forest, soonest = fleet.forest, _NONE
-    arrival = now + compiled_travel_time(forest.geometry, field.crews[free]["place"], stop)
-    for crew in range(len(field.crews)):
-        own = field.crews[crew]
-        if own["busy"] and own["patrol"] < 0 and own["asked_in_round"] != field.tally[0]["round"]:
+    arrival = now + compiled_travel_time(forest.geometry, storm.crews[free]["place"], stop)
+    for crew in range(len(storm.crews)):
+        own = storm.crews[crew]
+        if own["busy"] and own["patrol"] < 0 and own["asked_in_round"] != storm.tally[0]["round"]:
             time = own["until"] + compiled_travel_time(forest.geometry, own["place"], stop)
             target = own["target"]
-            if target >= 0 and not own["repairing"] and field.nodes[target]["status"] != SERVED:
-                chance = 1.0 if field.nodes[target]["known"] else forest.probability[target]
+            if target >= 0 and not own["repairing"] and storm.nodes[target]["status"] != SERVED:
+                chance = 1.0 if storm.nodes[target]["known"] else forest.probability[target]
                 time += chance * forest.repair_time[target]
             if time < arrival:
                 soonest, arrival = crew, time
     if soonest >= 0:
-        field.nodes[stop]["left_in_round"] = field.tally[0]["round"]
-        field.crews[soonest]["asked_in_round"] = field.tally[0]["round"]
+        storm.nodes[stop]["left_in_round"] = storm.tally[0]["round"]
+        storm.crews[soonest]["asked_in_round"] = storm.tally[0]["round"]
     return soonest >= 0
 
 
 @inlined_kernel
-def _reserve_patrol(fleet: FleetForest, field: Field, crew: int, start: int) -> None:
+def _reserve_patrol(fleet: FleetForest, storm: StormState, crew: int, start: int) -> None:
     """From `start` down, each time to the child that is most worth inspecting."""
-    forest, nodes, last = fleet.forest, field.nodes, start
-    time_left, nodes[start]["next_in_patrol"] = field.tuning.patrol_time * forest.repair_time[start], _NONE
+    forest, nodes, last = fleet.forest, storm.nodes, start
+    time_left, nodes[start]["next_in_patrol"] = storm.tuning.patrol_time * forest.repair_time[start], _NONE
     while True:
         best, most, child = _NONE, 0.0, last + 1
         while child < forest.end[last]:
-            rate = _inspection_rate(fleet, field, last, child)
+            rate = _inspection_rate(fleet, storm, last, child)
             if rate > most and nodes[child]["status"] == OPEN:
                 best, most = child, rate
             child = forest.end[child]
@@ -257,4 +257,4 @@ def _reserve_patrol(fleet: FleetForest, field: Field, crew: int, start: int) -> 
             break
         nodes[best]["status"], nodes[best]["next_in_patrol"] = RESERVED, _NONE
         nodes[last]["next_in_patrol"], last = best, best
-    field.crews[crew]["patrol"] = nodes[start]["next_in_patrol"]
+    storm.crews[crew]["patrol"] = nodes[start]["next_in_patrol"]

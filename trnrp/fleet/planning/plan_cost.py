@@ -29,7 +29,7 @@ _KEPT, _SPARE, _UNREACHED = range(3)  # a node's rows
 _JUST_AFTER = 1 + 1e-6  # so that rounding cannot end a wait before its repair
 
 
-class Sample(NamedTuple):
+class SampledStorms(NamedTuple):
     """Times are scaled to about 1, and the customers to a sum of 1, which single precision can hold."""
 
     unit: float  # of its costs, in the instance's own
@@ -51,7 +51,7 @@ class Plan(NamedTuple):
     waits: Flags  # by crew: it sets out only when the next repair of a known fault ends
 
 
-def sample_of(fleet: FleetForest, travel: Floats, faulty: Flags, background: float = 0.0) -> Sample:
+def sample_of(fleet: FleetForest, travel: Floats, faulty: Flags, background: float = 0.0) -> SampledStorms:
     """`faulty` is [node, storm]. A crew's present trip or repair becomes the way to its first stop."""
     forest, size = fleet.forest, fleet.forest.size
     travel, repair_time = travel.copy(), forest.repair_time.copy()
@@ -67,7 +67,7 @@ def sample_of(fleet: FleetForest, travel: Floats, faulty: Flags, background: flo
     after_waiting = np.where(fleet.free, next_news(fleet) * _JUST_AFTER, ready)
     by_row[3 * size :, _TIME:_PLACE] = scale * np.column_stack([ready, after_waiting]).reshape(-1, 1)
     by_row[3 * size :, _PLACE:_FINISH] = size + np.repeat(np.arange(fleet.crews), 2)[:, None]
-    return Sample(
+    return SampledStorms(
         unit=everyone / scale,
         parent=forest.parent,
         customers=(forest.customers / everyone).astype(np.float32),
@@ -90,7 +90,7 @@ def next_news(fleet: FleetForest) -> float:
 
 
 @inlined_kernel
-def plan_cost(sample: Sample, plan: Plan, changed_from: int) -> float:
+def plan_cost(sample: SampledStorms, plan: Plan, changed_from: int) -> float:
     """The mean cost of a plan that equals the kept one before this position."""
     rows, trial, parent = sample.rows, sample.trial, sample.parent
     size, crews = len(parent), len(sample.last)
@@ -115,19 +115,19 @@ def plan_cost(sample: Sample, plan: Plan, changed_from: int) -> float:
 
 
 @inlined_kernel
-def keep(sample: Sample) -> None:
+def keep_trial(sample: SampledStorms) -> None:
     """Make the plan last costed the present one."""
     for node in range(len(sample.kept)):
         sample.kept[node] = sample.trial[node]
 
 
 @inlined_kernel
-def mean_time_after(sample: Sample, node: int) -> float:
+def mean_time_after(sample: SampledStorms, node: int) -> float:
     return float(total(load(sample.rows, sample.kept[node] + _TIME, STORMS))) / STORMS
 
 
 @inlined_kernel
-def _visit(sample: Sample, node: int, crew: int) -> None:
+def _visit(sample: SampledStorms, node: int, crew: int) -> None:
     rows, before = sample.rows, sample.last[crew]
     time, place = load(rows, before + _TIME, STORMS), load(rows, before + _PLACE, STORMS)
     broken = load(rows, _unreached(node) + _FINISH, STORMS)

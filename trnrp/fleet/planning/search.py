@@ -7,6 +7,7 @@ import numpy as np
 from trnrp.fleet.planning.annealing import Annealing, anneal
 from trnrp.fleet.planning.plan_cost import STORMS, Plan, next_news, sample_of
 from trnrp.model.fleet_forest import FleetForest
+from trnrp.model.tree import sum_downstream
 from trnrp.runtime.arrays import Flags, Floats
 from trnrp.runtime.limits import Deadline
 
@@ -78,8 +79,7 @@ def _first_plan(fleet: FleetForest, travel: Floats, before: Plan | None) -> Plan
 def _extend(fleet: FleetForest, travel: Floats, crew_of: dict[int, int]) -> None:
     """The crew that is expected to be free first takes the best stop of those whose parent has been taken."""
     forest, repair = fleet.forest, fleet.forest.probability * fleet.forest.repair_time
-    running = np.append(0.0, np.cumsum(forest.customers))
-    worth = forest.probability * (running[forest.end] - running[:-1]).clip(min=0)
+    worth = forest.probability * sum_downstream(np.arange(forest.size), forest.parent, forest.customers)
     time, place = fleet.time_left.copy(), forest.size + np.arange(fleet.crews)
     taken, listed = np.append(np.zeros(forest.size, dtype=np.bool_), True), list(crew_of.items())
     for at in range(forest.size):

@@ -10,9 +10,10 @@ import numpy as np
 from trnrp.importers.gis.wiring import Wiring
 from trnrp.importers.network import Branch, Bus, Network, Section
 from trnrp.importers.plane import spelt
-from trnrp.instances.assumptions import assume, counted, some
+from trnrp.instances.assumptions import assume, some
 from trnrp.runtime.arrays import Floats, Ints
 from trnrp.runtime.errors import InputError
+from trnrp.runtime.words import counted
 
 _MOST_PARTS_CHAINED = 200
 _ONE_SITE, _ANOTHER_SITE = 50.0, 1000.0  # metres
@@ -53,7 +54,7 @@ class Builder:
         if len(undrawn) == len(lines):
             raise InputError('has no lines that are drawn, or that name their "from" and "to".')
         if undrawn:
-            assume(f"Left out, for want of a shape: {counted(len(undrawn), 'line')}: {some(undrawn)}.")
+            assume(f"Left out, for want of a shape: {counted(len(undrawn), 'lines')}: {some(undrawn)}.")
         if self.wiring and self.by_ids:
             self._join_by_ids(self.wiring)
         elif self.wiring:
@@ -119,7 +120,7 @@ class Builder:
         if unnamed := names.count(""):
             assume(
                 "Joined to whatever ends in the same place, for want of an id: "
-                f"{counted(unnamed, 'line end')}."
+                f"{counted(unnamed, 'line ends')}."
             )
 
     def _place_ids(self, wiring: Wiring, names: list[str], votes: list[int]) -> None:
@@ -130,30 +131,26 @@ class Builder:
         apart = np.linalg.norm(wiring.end_points - wiring.end_points[chosen], axis=1)
         if np.mean(apart > _ANOTHER_SITE) > _MOST_ASTRAY:
             raise InputError(
-                "its from and to fields do not fit the drawing: the lines at "
-                f'"{names[int(apart.argmax())]}" are '
-                f"{wiring.plane.width(apart.max())} apart, and many others too. Join the lines by geometry "
-                "with "
-                "--column from=, or keep one feeder with --where."
+                f'its from and to fields do not fit the drawing: the lines at "{names[int(apart.argmax())]}" '
+                f"are {wiring.plane.width(apart.max())} apart, and many others too. Join the lines by "
+                "geometry with --column from=, or keep one feeder with --where."
             )
         if len(far := np.flatnonzero(apart > _ONE_SITE)):
             ids = list(dict.fromkeys(names[end] for end in far[np.argsort(-apart[far])]))
             assume(
-                f"Joined by their ids, though drawn up to {wiring.plane.width(apart.max())} apart: the "
-                "lines at "
-                f"{counted(len(ids), 'node')}: {some(ids)}."
+                f"Joined by their ids, though drawn up to {wiring.plane.width(apart.max())} apart: the lines "
+                f"at {counted(len(ids), 'nodes')}: {some(ids)}."
             )
 
     def _tell_geometry(self, wiring: Wiring) -> None:
         assume(
             f"Lines are joined where one ends within {wiring.tolerance:g} m of another, and not where they "
-            "only "
-            "cross. --tolerance changes this."
+            "only cross. --tolerance changes this."
         )
         if len(gaps := wiring.gaps_closed):
             widest = gaps[gaps[:, 0].argmax()]
             assume(
-                f"{counted(len(gaps), 'gap')} closed; the widest is {wiring.plane.width(widest[0])}, at "
+                f"{counted(len(gaps), 'gaps')} closed; the widest is {wiring.plane.width(widest[0])}, at "
                 f"{spelt(wiring.plane.restore(widest[1:]), self.unit)}."
             )
 

@@ -11,7 +11,7 @@ from trnrp.importers.formats import GIS, format_of
 from trnrp.importers.gis import gdal
 from trnrp.importers.gis.fields import read_records
 from trnrp.importers.gis.geojson import read_geojson
-from trnrp.importers.gis.layer import RECORDS, Listed
+from trnrp.importers.gis.layer import RECORDS, ListedLayer
 from trnrp.importers.settings import ImportSettings
 from trnrp.instances.foreign import HEAD_BYTES, refuse_foreign
 from trnrp.runtime.errors import InputError
@@ -24,7 +24,7 @@ _TABLES = (".csv", ".tsv", ".xlsx")
 _UNPACKED = (*gdal.SHAPEFILE_PARTS, *_GEOJSON, *_TABLES, ".json", ".gpkg", ".gdbtable", ".gdbtablx")
 
 
-def list_layers(path: Path, scratch: Path, settings: ImportSettings, place: str = "") -> list[Listed]:
+def list_layers(path: Path, scratch: Path, settings: ImportSettings, place: str = "") -> list[ListedLayer]:
     """Layers can be loaded while the folder `scratch` lasts. `place` names the path in messages."""
     place, suffix = place or str(path), path.suffix.lower()
     if not path.exists():
@@ -40,15 +40,15 @@ def list_layers(path: Path, scratch: Path, settings: ImportSettings, place: str 
         folder = _unpack(path, place, Path(tempfile.mkdtemp(dir=scratch)))
         return _in_folder(folder, sorted(folder.rglob("*")), scratch, settings, place)
     elif format_of(path) == GIS or suffix == ".json":
-        found = list(map(Listed.of, read_geojson(path, place, settings.encoding)))
+        found = list(map(ListedLayer.of, read_geojson(path, place, settings.encoding)))
     else:
-        found = [Listed(path.stem, RECORDS, (), cache(partial(read_records, path, settings)))]
+        found = [ListedLayer(path.stem, RECORDS, (), cache(partial(read_records, path, settings)))]
     return [listed._replace(file=path.name) for listed in found]
 
 
 def _in_folder(
     folder: Path, paths: list[Path], scratch: Path, settings: ImportSettings, place: str
-) -> list[Listed]:
+) -> list[ListedLayer]:
     layers = [
         listed
         for path in paths

@@ -12,12 +12,13 @@ from trnrp.importers.gis.fields import table_of, text_of
 from trnrp.importers.gis.layer import LINES, Layer, Shape
 from trnrp.importers.positions import Point, kilometres
 from trnrp.importers.settings import ImportSettings
-from trnrp.instances.assumptions import assume, counted, some
+from trnrp.instances.assumptions import assume, some
 from trnrp.instances.tables.headers import KILOMETRES, Vocabulary
 from trnrp.instances.tables.table import Table
 from trnrp.model.travel import MAX_VALUE
 from trnrp.runtime.arrays import Floats
 from trnrp.runtime.errors import InputError
+from trnrp.runtime.words import counted
 
 _FITS = np.log(1.3)  # a line may sag, or be drawn straighter than it runs
 _CONTRADICTS = np.log(2.5)
@@ -36,7 +37,7 @@ class Features(NamedTuple):
         return np.array(firsts, dtype=np.float64).reshape(-1, 2)
 
 
-class Frame:
+class CoordinateFrame:
     """The coordinate system of the network: that of its first lines, unless that one distorts distances."""
 
     def __init__(self, lines: Sequence[Layer], vocabulary: Vocabulary, settings: ImportSettings) -> None:
@@ -145,7 +146,7 @@ def _without_duplicates(layer: Layer) -> Layer:
         return layer
     numbers = [str(layer.numbers[row]) for row in sorted(repeats)]
     assume(
-        f"{layer.place}: left out as repeats of others: {counted(len(repeats), 'feature')}: {some(numbers)}."
+        f"{layer.place}: left out as repeats of others: {counted(len(repeats), 'features')}: {some(numbers)}."
     )
     return layer.only(sorted(set(range(len(layer.shapes))).difference(repeats)))
 
@@ -188,8 +189,8 @@ def stated_lengths(lines: Features, unit: str, settings: ImportSettings) -> list
         if len(ratios) and abs(ratio := float(np.median(ratios))) > _CONTRADICTS:
             raise InputError(
                 f'{table.place}: by "{header}" the lines are {np.exp(ratio):.3g} times as long as they are '
-                "drawn. "
-                "Check its unit and the coordinate system, or measure the drawing with --column length=."
+                "drawn. Check its unit and the coordinate system, or measure the drawing with --column "
+                "length=."
             )
         return lengths
     if not any(shape.parts for shape in lines.layer.shapes):

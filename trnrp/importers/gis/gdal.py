@@ -26,7 +26,7 @@ from trnrp.importers.gis.layer import (
     POINTS,
     RECORDS,
     Layer,
-    Listed,
+    ListedLayer,
     Shape,
     check_size,
     merged,
@@ -47,7 +47,7 @@ _UNSAFE_SQL = re.compile(
 _UNSTATED_CODE_PAGES = (0, 87)  # 87 is "whatever this computer uses"
 
 
-def list_layers(path: Path, place: str, scratch: Path, encoding: str | None) -> list[Listed]:
+def list_layers(path: Path, place: str, scratch: Path, encoding: str | None) -> list[ListedLayer]:
     """The layers of a .shp, .gpkg or .gdb. They can be loaded while `scratch` lasts."""
     suffix = path.suffix.lower()
     require_extra("gis", "pyogrio", f"{place}: reading a {_FORMATS[suffix]}")
@@ -59,18 +59,18 @@ def list_layers(path: Path, place: str, scratch: Path, encoding: str | None) -> 
             path, copy, place
         )
         found = pyogrio.list_layers(str(copy)).tolist()
-        listed: list[Listed] = []
+        listed: list[ListedLayer] = []
         for name, geometry in found:
             shown, within = (path.stem, place) if suffix == ".shp" else (name, f'{place}, layer "{name}"')
             load = cache(partial(_load, copy, name, shown, within, encoding))
             kind = next((kind for word, kind in _KINDS.items() if word in (geometry or "")), None)
             if geometry and kind is None:  # any kind of shape may be in it
-                listed += map(Listed.of, load().by_kind())
+                listed += map(ListedLayer.of, load().by_kind())
             else:
                 options = {"encoding": "ISO-8859-1"} if suffix == ".shp" else {}
                 headers = pyogrio.read_info(str(copy), layer=name, **options)["fields"].tolist()
                 listed.append(
-                    Listed(shown, kind or RECORDS, headers, partial(_as_kind, load, kind or RECORDS))
+                    ListedLayer(shown, kind or RECORDS, headers, partial(_as_kind, load, kind or RECORDS))
                 )
     return listed
 

@@ -61,7 +61,7 @@ class Layer:
         return layers
 
 
-class Listed(NamedTuple):
+class ListedLayer(NamedTuple):
     """A layer that is read only if it is wanted."""
 
     name: str
@@ -71,7 +71,7 @@ class Listed(NamedTuple):
     file: str = ""  # its name, which tells two layers of one name apart
 
     @classmethod
-    def of(cls, layer: Layer) -> "Listed":
+    def of(cls, layer: Layer) -> "ListedLayer":
         return cls(layer.name, layer.kind, list(layer.fields), lambda: layer)
 
 

@@ -12,11 +12,12 @@ from trnrp.importers.gis.features import Features
 from trnrp.importers.network import Branch, Bus, Network, Section
 from trnrp.importers.plane import spelt
 from trnrp.importers.settings import ImportSettings
-from trnrp.instances.assumptions import assume, counted, some
+from trnrp.instances.assumptions import assume, some
 from trnrp.instances.names import Names
 from trnrp.instances.tables.headers import fold
 from trnrp.runtime.arrays import Floats, Ints
 from trnrp.runtime.errors import InputError
+from trnrp.runtime.words import counted
 
 FARTHEST_CUSTOMER = 1000.0  # metres from a line
 _NEAR_MISS = 25.0  # metres: an open switch so near to a line was meant to be on it
@@ -84,14 +85,13 @@ def _tell_astray(switches: Sequence[PointSwitch], builder: Builder) -> None:
             switch = opened[int(away.argmin())]
             raise InputError(
                 f'the open switch "{switch.name}" at {spelt(np.array(switch.position), builder.unit)} is '
-                f"{wiring.plane.width(away.min())} from the nearest line, so it would open nothing. Move "
-                "it, or "
-                "give a wider --tolerance."
+                f"{wiring.plane.width(away.min())} from the nearest line, so it would open nothing. Move it, "
+                "or give a wider --tolerance."
             )
     if switches:
         names = [switch.name for switch in sorted(switches, key=lambda switch: switch.closed)]
         assume(
-            f"On no line, and so not used: {counted(len(switches), 'switch')}, "
+            f"On no line, and so not used: {counted(len(switches), 'switches')}, "
             f"{sum(not switch.closed for switch in switches):,} of them open: {some(names)}."
         )
 
@@ -167,13 +167,12 @@ class Customers:
         if lost and not added:
             raise InputError(
                 f"nothing of {place} is on the network: {why}. Check its coordinate system, or name its "
-                "field of "
-                "nodes with --column at=FIELD."
+                "field of nodes with --column at=FIELD."
             )
         if lost:
             customers = sum(self.values[row].customers or 0 for row in lost)
             assume(
-                f"{place}: left out, as {why}: {counted(len(lost), 'feature')}, with {customers:,.0f} "
+                f"{place}: left out, as {why}: {counted(len(lost), 'features')}, with {customers:,.0f} "
                 f"customers: {some([self.features.names[row] for row in lost])}."
             )
 
@@ -184,8 +183,7 @@ class Customers:
             if (near := away <= FARTHEST_CUSTOMER).any():
                 self.nodes[rows[near]] = nodes[near]
                 assume(
-                    f"{self.features.table.place}: {counted(int(near.sum()), 'feature')} beside the lines, "
-                    "up to "
-                    f"{wiring.plane.width(away[near].max())} away, are each fed from the nearer end of the "
-                    "nearest line."
+                    f"{self.features.table.place}: {counted(int(near.sum()), 'features')} beside the lines, "
+                    f"up to {wiring.plane.width(away[near].max())} away, are each fed from the nearer end of "
+                    "the nearest line."
                 )

@@ -9,7 +9,7 @@ import numpy as np
 
 from trnrp.importers.columns import NOT_BUILT, VALUES, read_closed, read_values
 from trnrp.importers.gis.builder import Builder, Element
-from trnrp.importers.gis.features import Features, Frame, stated_lengths
+from trnrp.importers.gis.features import CoordinateFrame, Features, stated_lengths
 from trnrp.importers.gis.fields import CUSTOMER_FIELDS, LINE_FIELDS, SWITCH_FIELDS, text_of
 from trnrp.importers.gis.layer import LINES
 from trnrp.importers.gis.points import Customers, PointSwitch, attach, open_switches
@@ -34,7 +34,7 @@ def read_gis(path: PathLike, settings: ImportSettings) -> tuple[Network, ImportS
         roles = choose_layers(path, Path(scratch), settings)
         if not roles.lines:
             raise InputError(f"{path}: has no lines{' that pass --where' if settings.where else ''}.")
-        frame = Frame(roles.lines, LINE_FIELDS, settings)
+        frame = CoordinateFrame(roles.lines, LINE_FIELDS, settings)
         drawn_switches = [layer for layer in roles.switches if layer.kind == LINES]
         lines = [frame.features(layer, LINE_FIELDS) for layer in (*roles.lines, *drawn_switches)]
         switches = [frame.features(layer, SWITCH_FIELDS) for layer in roles.switches if layer.kind != LINES]
@@ -68,7 +68,7 @@ def _join(
     customers: list[Features],
     sources: list[tuple[str, Point | None]],
     by_ids: bool,
-    frame: Frame,
+    frame: CoordinateFrame,
 ) -> Network:
     settings = frame.settings
     ids = {name for element in elements for name in element.ends if name and by_ids}
@@ -108,7 +108,9 @@ def _ends(table: Table) -> list[tuple[str, str]]:
     return list(zip(table.ids("from", required=False), table.ids("to", required=False), strict=True))
 
 
-def _lines(lines: Features, frame: Frame, customers: list[Features], is_switch: bool) -> Iterator[Element]:
+def _lines(
+    lines: Features, frame: CoordinateFrame, customers: list[Features], is_switch: bool
+) -> Iterator[Element]:
     table, settings = lines.table, frame.settings
     for field in ("customers", "kw"):
         if field in table and any(field in each.table for each in customers):
@@ -151,7 +153,9 @@ def _switches(switches: Features, by_ids: bool, settings: ImportSettings) -> Ite
             yield PointSwitch(name, at[row] if by_ids else "", position, closed[row])
 
 
-def _source(wanted: str | Point, ids: Names, roles: Roles, frame: Frame) -> tuple[str, Point | None]:
+def _source(
+    wanted: str | Point, ids: Names, roles: Roles, frame: CoordinateFrame
+) -> tuple[str, Point | None]:
     """A name, a position, or both: those of a substation in some layer of points."""
     if not isinstance(wanted, tuple | list) and ids.find(str(wanted)):
         return str(wanted), None

@@ -8,12 +8,13 @@ from typing import NamedTuple
 from trnrp.importers.columns import VALUES
 from trnrp.importers.gis.catalogue import list_layers
 from trnrp.importers.gis.fields import CUSTOMER_FIELDS, SWITCH_FIELDS, columns_of, has_phase_states, text_of
-from trnrp.importers.gis.layer import LINES, POINTS, RECORDS, Layer, Listed
+from trnrp.importers.gis.layer import LINES, POINTS, RECORDS, Layer, ListedLayer
 from trnrp.importers.settings import ImportSettings
-from trnrp.instances.assumptions import assume, counted, some
+from trnrp.instances.assumptions import assume, some
 from trnrp.instances.tables.headers import fold
 from trnrp.runtime.errors import InputError, did_you_mean
 from trnrp.runtime.files import PathLike
+from trnrp.runtime.words import counted
 
 _SWITCH_NAME = re.compile("switch|fuse|recloser|breaker|sectionali[sz]er|openpoint")
 _CUSTOMER_NAME = re.compile("customer|consumer|^meters?$|servicepoint|servicelocation|premise")
@@ -24,7 +25,7 @@ class Roles(NamedTuple):
     lines: list[Layer]
     switches: list[Layer]
     customers: list[Layer]
-    landmarks: list[Listed]  # every layer of points or areas, among which a source may be named
+    landmarks: list[ListedLayer]  # every layer of points or areas, among which a source may be named
 
 
 def choose_layers(path: PathLike, scratch: Path, settings: ImportSettings) -> Roles:
@@ -65,7 +66,7 @@ def choose_layers(path: PathLike, scratch: Path, settings: ImportSettings) -> Ro
     return Roles(loaded[0], loaded[1], loaded[2], landmarks)
 
 
-def _describe(layers: Sequence[Listed], most: int = 40) -> str:
+def _describe(layers: Sequence[ListedLayer], most: int = 40) -> str:
     names = [each.name for each in layers]
     shown = [
         f'"{each.file if names.count(each.name) > 1 and each.file.startswith(each.name) else each.name}" '
@@ -76,8 +77,13 @@ def _describe(layers: Sequence[Listed], most: int = 40) -> str:
 
 
 def _named(
-    name: PathLike, role: str, path: PathLike, listed: list[Listed], scratch: Path, settings: ImportSettings
-) -> list[Listed]:
+    name: PathLike,
+    role: str,
+    path: PathLike,
+    listed: list[ListedLayer],
+    scratch: Path,
+    settings: ImportSettings,
+) -> list[ListedLayer]:
     """A layer of the imported file, or else another file."""
     wanted = str(name).casefold()
     found = [each for each in listed if wanted == each.name.casefold()]
@@ -103,25 +109,25 @@ def _named(
     raise InputError(f"{name}: has {_describe(found)}, and --{role} takes one layer of {wants}.")
 
 
-def _only_lines(path: PathLike, lines: list[Listed], listed: list[Listed], required: bool) -> list[Listed]:
+def _only_lines(
+    path: PathLike, lines: list[ListedLayer], listed: list[ListedLayer], required: bool
+) -> list[ListedLayer]:
     if lines[1:]:
         raise InputError(
-            f"{path}: has {counted(len(lines), 'layer')} of lines. Name each that is wanted with --lines, "
-            "and "
-            f"the others with --switches and --customers. It has {_describe(listed)}."
+            f"{path}: has {counted(len(lines), 'layers')} of lines. Name each that is wanted with --lines, "
+            f"and the others with --switches and --customers. It has {_describe(listed)}."
         )
     if not lines and required:
         if len(listed) == 1 and listed[0].kind == RECORDS:  # sections that only name their ends
             return listed
         raise InputError(
             f"{path}: has no lines, only {_describe(listed) or 'pictures'}. Import the layer of lines, and "
-            "give "
-            "the others with --switches and --customers."
+            "give the others with --switches and --customers."
         )
     return lines
 
 
-def _holds_switches(listed: Listed, settings: ImportSettings) -> bool:
+def _holds_switches(listed: ListedLayer, settings: ImportSettings) -> bool:
     columns, _ = columns_of(listed.headers, SWITCH_FIELDS, settings, listed.name)
     states = [columns[field] for field in ("switch_state", "closed", "open") if field in columns]
     if (
@@ -137,7 +143,7 @@ def _holds_switches(listed: Listed, settings: ImportSettings) -> bool:
     return any(text_of(cell).casefold() in words for column in cells for cell in column)
 
 
-def _holds_customers(listed: Listed, settings: ImportSettings) -> bool:
+def _holds_customers(listed: ListedLayer, settings: ImportSettings) -> bool:
     columns, _ = columns_of(listed.headers, CUSTOMER_FIELDS, settings, listed.name)
     if _SWITCH_NAME.search(fold(listed.name)):  # where a count of customers is of all those beyond
         return False
@@ -160,7 +166,7 @@ def _select(roles: list[list[Layer]], settings: ImportSettings) -> list[list[Lay
                     layers[number] = layer.only([row for row, text in enumerate(texts) if text in wanted])
                     kept = len(layers[number].shapes)
                     assume(
-                        f"{layer.place}: --where keeps {kept:,} of {counted(len(texts), 'feature')} by "
+                        f"{layer.place}: --where keeps {kept:,} of {counted(len(texts), 'features')} by "
                         f'"{header}".'
                     )
         if not seen:

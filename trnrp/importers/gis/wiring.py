@@ -1,7 +1,7 @@
 """Where lines join: the nodes along each line, and the pieces of line between them.
 
 All the lines are laid end to end on one axis, so that a place on any of them is one number, its station.
-A stop is a station with a node. Nodes are numbers, and two that turn out to be one place are linked.
+A joint is a station with a node. Nodes are numbers, and two that turn out to be one place are linked.
 """
 
 from collections.abc import Sequence
@@ -78,7 +78,7 @@ class Wiring:
         # Phases drawn on top of one another are cut alike, but a line that only passes by is not.
         is_twin = (ends[self._line[contacts.segment]] == ends[self._line[best.segment[nearest]]]).all(axis=1)
         chosen = is_twin & (contacts.distance <= best.distance[nearest] + self.same)
-        self._add_stops(contacts.only(chosen), self.count + nearest[chosen], snap, len(best.point))
+        self._add_joints(contacts.only(chosen), self.count + nearest[chosen], snap, len(best.point))
         nodes = np.full(len(places), -1)
         nodes[best.point] = np.arange(self.count - len(best.point), self.count)
         return nodes[which]
@@ -86,15 +86,15 @@ class Wiring:
     def nearest_node(self, points: Floats) -> tuple[Ints, Floats]:
         """For each point, the node that is nearest along the nearest line, and the distance to that line."""
         contacts = self.segments.nearest(points)
-        return self._nodes[self._nearest_stop(contacts)[0]], contacts.distance
+        return self._nodes[self._nearest_joint(contacts)[0]], contacts.distance
 
     def pieces(self) -> Pieces:
         node, ends = self._merged(), len(self.end_points)
         line = self._line_at(self._stations)
         rank = np.concatenate([np.tile([0, 2], ends // 2), np.ones(len(line) - ends)])
         order = np.lexsort((self._stations, rank, line))
-        stops = np.column_stack([order[:-1], order[1:]])[line[order[:-1]] == line[order[1:]]]
-        stations = self._stations[stops]
+        joints = np.column_stack([order[:-1], order[1:]])[line[order[:-1]] == line[order[1:]]]
+        stations = self._stations[joints]
         run = np.zeros(len(self.vertices))
         segment = self.vertices[self._first_vertex], self.vertices[self._first_vertex + 1]
         run[self._first_vertex + 1] = kilometres(*segment, str(self.plane.unit))
@@ -104,10 +104,10 @@ class Wiring:
         at = np.column_stack([np.interp(self._stations, self._station, axis) for axis in self.vertices.T])
         at[:ends] = self.vertices[self._end_vertex[self.placed_by]]
         positions = np.full((int(node.max()) + 1, 2), np.nan)
-        placed, first_stop = np.unique(node[self._nodes], return_index=True)
-        positions[placed] = at[first_stop]
+        placed, first_joint = np.unique(node[self._nodes], return_index=True)
+        positions[placed] = at[first_joint]
         return Pieces(
-            line[stops[:, 0]], node[self._nodes[stops]], km, np.column_stack([first, last]), node, positions
+            line[joints[:, 0]], node[self._nodes[joints]], km, np.column_stack([first, last]), node, positions
         )
 
     def _join_ends(self, connectors: Floats) -> None:
@@ -139,7 +139,7 @@ class Wiring:
         best = contacts.best_of_each(contacts.point)
         limit = best.distance[np.searchsorted(best.point, contacts.point)] + self.same
         contacts = contacts.only(contacts.distance <= limit)
-        self._add_stops(contacts, one_end[contacts.point], self.same)
+        self._add_joints(contacts, one_end[contacts.point], self.same)
         self._note_gaps(best.distance, self.end_points[one_end[best.point]])
 
     def _join_pieces(self) -> None:
@@ -159,7 +159,7 @@ class Wiring:
         pairs = np.column_stack([piece[contacts.point], piece[2 * self._line[contacts.segment]]])
         joined = DisjointSet(np.unique(pairs).tolist())
         contacts = contacts.only(np.array([joined.merge(*pair) for pair in pairs.tolist()], dtype=np.bool_))
-        self._add_stops(contacts, contacts.point, self.near)
+        self._add_joints(contacts, contacts.point, self.near)
         self._note_gaps(contacts.distance, self.end_points[contacts.point])
 
     def _reach(self) -> Floats:
@@ -187,7 +187,7 @@ class Wiring:
         start: Floats = self._station[self._first_vertex[contacts.segment]]
         return start + contacts.along * self.segments.lengths[contacts.segment]
 
-    def _nearest_stop(self, contacts: Contacts) -> tuple[Ints, Floats]:
+    def _nearest_joint(self, contacts: Contacts) -> tuple[Ints, Floats]:
         """On the same line, and how far along it."""
         stations, order = self._station_of(contacts), np.argsort(self._stations, kind="stable")
         after = np.searchsorted(self._stations[order], stations).clip(1, len(order) - 1)
@@ -195,10 +195,10 @@ class Wiring:
         away = np.abs(self._stations[either] - stations[:, None])
         return either[np.arange(len(either)), away.argmin(axis=1)], away.min(axis=1)
 
-    def _add_stops(self, contacts: Contacts, nodes: Ints, snap: float, new_nodes: int = 0) -> None:
+    def _add_joints(self, contacts: Contacts, nodes: Ints, snap: float, new_nodes: int = 0) -> None:
         self.count += new_nodes
-        stop, away = self._nearest_stop(contacts)
-        self.link(nodes[away <= snap], self._nodes[stop[away <= snap]])
+        joint, away = self._nearest_joint(contacts)
+        self.link(nodes[away <= snap], self._nodes[joint[away <= snap]])
         stations, nodes = self._station_of(contacts)[away > snap], nodes[away > snap]
         order = np.argsort(stations)
         stations, nodes = stations[order], nodes[order]

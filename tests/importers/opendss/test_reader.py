@@ -6,11 +6,11 @@ import pytest
 
 from tests.instances.samples import DEFAULTS, imported, minutes, parents, told, write
 from trnrp.importers.convert import import_network
-from trnrp.importers.dss_engine import build
-from trnrp.importers.dss_script import read_script
+from trnrp.importers.opendss.engine import build
+from trnrp.importers.opendss.script import read_script
 from trnrp.runtime.errors import InputError
 
-CASES = Path(__file__).parents[1] / "data/cases"
+CASES = Path(__file__).parents[2] / "data/cases"
 MASTER = r"""
 Clear
 /* An old design:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from trnrp.importers.matlab_tokens import Token
+from trnrp.importers.matpower.tokens import Token
 from trnrp.runtime.arrays import Floats, Ints
 
 MAX_CELLS = 20_000_000

@@ -10,9 +10,9 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from trnrp.importers.dss_circuit import Circuit, Element, Terminal
+from trnrp.importers.opendss.circuit import Circuit, Element, Terminal
 
-Node = tuple[str, int]
+BusNode = tuple[str, int]
 Pair = frozenset[str]
 
 _NEUTRAL = 4  # by OpenDSS's convention; neutrals are joined in rings and carry no supply
@@ -25,12 +25,12 @@ class Supply(NamedTuple):
 
 
 def trace_phases(circuit: Circuit, sources: Sequence[Terminal]) -> Supply:
-    feeder, loops = _walk(circuit, sources)
-    live = {bus for bus, _ in feeder}
-    fed = {(node[0], above[0]) for node, above in feeder.items() if above and above[0] != node[0]}
+    fed_from, loops = _walk(circuit, sources)
+    live = {bus for bus, _ in fed_from}
+    fed = {(node[0], above[0]) for node, above in fed_from.items() if above and above[0] != node[0]}
     if len(fed) == len(live.difference(source.bus for source in sources)):  # one route to each, as is usual
         return Supply(live, set(map(frozenset, fed)) | loops, [])
-    flows = _flows(circuit, feeder)
+    flows = _flows(circuit, fed_from)
     parents = _choose_parents(flows, [source.bus for source in sources])
     paths = {frozenset(pair) for pair in parents.items()} | loops
     split = [end for start, ends in flows.items() for end in ends if frozenset((start, end)) not in paths]
@@ -42,12 +42,12 @@ def _neutral(terminal: Terminal) -> int | None:
     return _NEUTRAL if _NEUTRAL in nodes and any(0 < node < _NEUTRAL for node in nodes) else None
 
 
-def _nodes(terminal: Terminal) -> list[Node]:
+def _nodes(terminal: Terminal) -> list[BusNode]:
     neutral = _neutral(terminal)
     return [(terminal.bus, node) for node in terminal.nodes if node and node != neutral]
 
 
-def _couplings(element: Element) -> Iterator[list[Node]]:
+def _couplings(element: Element) -> Iterator[list[BusNode]]:
     """The sets of nodes that the element joins."""
     ends = [terminal for terminal in element.terminals if terminal.closed]
     if element.mixes_phases:
@@ -60,15 +60,17 @@ def _couplings(element: Element) -> Iterator[list[Node]]:
             yield nodes
 
 
-def _walk(circuit: Circuit, sources: Sequence[Terminal]) -> tuple[dict[Node, Node | None], set[Pair]]:
-    """The feeder of each live node, feeders first, and the pairs of buses that close a loop on some phase."""
-    joined: dict[Node, list[list[Node]]] = defaultdict(list)
+def _walk(circuit: Circuit, sources: Sequence[Terminal]) -> tuple[dict[BusNode, BusNode | None], set[Pair]]:
+    """What feeds each live node, from the sources down, and the pairs of buses that close a loop."""
+    joined: dict[BusNode, list[list[BusNode]]] = defaultdict(list)
     for element in circuit.elements:
         for coupling in _couplings(element):
             for node in coupling:
                 joined[node].append(coupling)
-    feeder: dict[Node, Node | None] = dict.fromkeys(node for source in sources for node in _nodes(source))
-    queue, loops, crossed = list(feeder), set(), set()
+    fed_from: dict[BusNode, BusNode | None] = dict.fromkeys(
+        node for source in sources for node in _nodes(source)
+    )
+    queue, loops, crossed = list(fed_from), set(), set()
     for node in queue:
         for coupling in joined[node]:
             if id(coupling) in crossed:
@@ -77,29 +79,31 @@ def _walk(circuit: Circuit, sources: Sequence[Terminal]) -> tuple[dict[Node, Nod
             for other in coupling:
                 if other[0] == node[0] and (len(coupling) > 2 or other == node):
                     continue  # a winding does not feed its own other end
-                if other not in feeder:
-                    feeder[other] = node
+                if other not in fed_from:
+                    fed_from[other] = node
                     queue.append(other)
-                elif other[0] != node[0] and not (_feeds(feeder, node, other) or _feeds(feeder, other, node)):
+                elif other[0] != node[0] and not (
+                    _feeds(fed_from, node, other) or _feeds(fed_from, other, node)
+                ):
                     loops.add(frozenset((node[0], other[0])))
-    return feeder, loops
+    return fed_from, loops
 
 
-def _feeds(feeder: dict[Node, Node | None], upper: Node, lower: Node) -> bool:
+def _feeds(fed_from: dict[BusNode, BusNode | None], upper: BusNode, lower: BusNode) -> bool:
     """Whether the one's bus feeds the other already, so that a second way between them is only parallel."""
-    above = feeder[lower]
+    above = fed_from[lower]
     return above is not None and above[0] == upper[0]
 
 
-def _flows(circuit: Circuit, feeder: dict[Node, Node | None]) -> dict[str, dict[str, float]]:
+def _flows(circuit: Circuit, fed_from: dict[BusNode, BusNode | None]) -> dict[str, dict[str, float]]:
     """From each bus to each next one, the customers supplied that way. A trifle a node settles ties."""
-    beyond = dict.fromkeys(feeder, 1e-9)
+    beyond = dict.fromkeys(fed_from, 1e-9)
     for load in circuit.loads:
-        live = [node for node in _nodes(load.terminal) if node in feeder]
+        live = [node for node in _nodes(load.terminal) if node in fed_from]
         for node in live:
             beyond[node] += max(load.customers, 1e-3) / len(live)
     flows: dict[str, dict[str, float]] = defaultdict(dict)
-    for node, above in reversed(feeder.items()):
+    for node, above in reversed(fed_from.items()):
         if above is not None:
             beyond[above] += beyond[node]
             if above[0] != node[0]:

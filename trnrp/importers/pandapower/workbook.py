@@ -3,7 +3,7 @@
 from typing import Any
 
 from trnrp.importers.network import Network
-from trnrp.importers.pandapower import network_of
+from trnrp.importers.pandapower.reader import network_of
 from trnrp.importers.settings import ImportSettings
 from trnrp.instances.assumptions import assume
 from trnrp.instances.tables.numbers import StoredNumber

@@ -8,10 +8,11 @@ from typing import Any
 
 from trnrp.importers.busbars import merge_between_busbars
 from trnrp.importers.network import Branch, Bus, Network
-from trnrp.instances.assumptions import assume, counted
+from trnrp.instances.assumptions import assume
 from trnrp.instances.text import read_json
 from trnrp.runtime.errors import InputError, located
 from trnrp.runtime.files import PathLike
+from trnrp.runtime.words import counted
 
 Rows = dict[int, dict[str, Any]]
 
@@ -132,7 +133,7 @@ def _network(net: dict[str, Any]) -> Network:
         network, is_coupler=lambda branch: branch.name.startswith("switch"), may_merge=lambda branch: True
     )
     if links := len(_rows(net, "dcline")):
-        assume(f"Not counted as a path of supply: {counted(links, 'DC line')}.")
+        assume(f"Not counted as a path of supply: {counted(links, 'DC lines')}.")
     return network
 
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from trnrp.importers.dss_words import Word, bare, expand, quote, split_words
+from trnrp.importers.opendss.words import Word, bare, expand, quote, split_words
 from trnrp.instances.assumptions import assume
 from trnrp.instances.text import read_text
 from trnrp.runtime.errors import InputError

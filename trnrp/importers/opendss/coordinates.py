@@ -5,13 +5,14 @@ from contextlib import suppress
 from pathlib import Path
 
 from trnrp.importers.coordinates import Positions, read_coordinates
-from trnrp.importers.dss_script import BusPosition, Script
-from trnrp.importers.dss_words import bare, split_words
 from trnrp.importers.network import Network
+from trnrp.importers.opendss.script import BusPosition, Script
+from trnrp.importers.opendss.words import bare, split_words
 from trnrp.importers.settings import ImportSettings
-from trnrp.instances.assumptions import assume, collecting_assumptions, counted, some
+from trnrp.instances.assumptions import assume, collecting_assumptions, some
 from trnrp.instances.text import read_text
 from trnrp.runtime.errors import InputError
+from trnrp.runtime.words import counted
 
 
 def place_from_script(network: Network, script: Script, settings: ImportSettings, folder: Path) -> None:
@@ -63,7 +64,7 @@ def _read(path: Path, settings: ImportSettings) -> tuple[Positions, str | None]:
             return table
     if skipped:
         assume(
-            f"{path}: skipped, for want of a bus and two numbers: {counted(len(skipped), 'row')}, first row "
+            f"{path}: skipped, for want of a bus and two numbers: {counted(len(skipped), 'rows')}, first row "
             f"{skipped[0]}."
         )
     return positions, None

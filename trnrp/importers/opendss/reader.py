@@ -10,24 +10,25 @@ from pathlib import Path
 from typing import Any
 
 from trnrp.importers.busbars import merge_between_busbars
-from trnrp.importers.dss_circuit import WOUND, Circuit, Element, Terminal
-from trnrp.importers.dss_coordinates import place_from_script
-from trnrp.importers.dss_phases import trace_phases
-from trnrp.importers.dss_script import Script, read_script
 from trnrp.importers.network import Branch, Bus, Network
+from trnrp.importers.opendss.circuit import WOUND, Circuit, Element, Terminal
+from trnrp.importers.opendss.coordinates import place_from_script
+from trnrp.importers.opendss.phases import trace_phases
+from trnrp.importers.opendss.script import Script, read_script
 from trnrp.importers.settings import ImportSettings
-from trnrp.instances.assumptions import assume, counted, some
+from trnrp.instances.assumptions import assume, some
 from trnrp.instances.tables.headers import KILOMETRES, unit_named
 from trnrp.runtime.errors import InputError
 from trnrp.runtime.extras import require_extra
 from trnrp.runtime.files import PathLike
+from trnrp.runtime.words import counted
 
 _UNIT_CODES = ("", "mi", "kft", "km", "m", "ft", "in", "cm", "mm")
 _KILOMETRES = KILOMETRES | {"in": 2.54e-5, "cm": 1e-5, "mm": 1e-6}
 _SWITCH_LENGTH = 0.001  # what OpenDSS gives a switch
 _LONGEST_LINE_KM = 30.0  # between two buses of a feeder
 _CHILD = (
-    "import sys; sys.path.insert(0, sys.argv[1]); from trnrp.importers.dss_engine import main; "
+    "import sys; sys.path.insert(0, sys.argv[1]); from trnrp.importers.opendss.engine import main; "
     "main(*sys.argv[2:])"
 )
 
@@ -59,7 +60,7 @@ def read_opendss(path: PathLike, settings: ImportSettings) -> Network:
 
 
 def _build(path: PathLike, script: Script, time_limit: float) -> dict[str, Any]:
-    home = str(Path(__file__).resolve().parents[2])
+    home = str(Path(__file__).resolve().parents[3])
     with tempfile.TemporaryDirectory(prefix="trnrp-") as folder:
         request, answer = Path(folder, "request.json"), Path(folder, "answer.json")
         request.write_text(json.dumps(script.commands))
@@ -97,7 +98,7 @@ def _tell(script: Script, found: dict[str, Any]) -> None:
     if dropped := found["dropped"]:
         assume(
             "Passed over, as OpenDSS refuses them and they do not shape the network: "
-            f"{counted(len(dropped), 'setting')}, such as: {dropped[0]}"
+            f"{counted(len(dropped), 'settings')}, such as: {dropped[0]}"
         )
     if shaped := found["shaped"]:
         assume(

@@ -4,7 +4,7 @@ import math
 from contextlib import suppress
 from pathlib import Path
 
-from trnrp.importers.matpower_case import NUMBERS, Case
+from trnrp.importers.matpower.case import NUMBERS, Case
 from trnrp.importers.network import Branch, Bus, Network
 from trnrp.importers.settings import ImportSettings
 from trnrp.instances.assumptions import assume, some

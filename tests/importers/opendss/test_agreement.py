@@ -7,13 +7,13 @@ from collections import Counter
 import opendssdirect
 import pytest
 
-from tests.importers.dss_scripts import ScriptWriter
+from tests.importers.opendss.scripts import ScriptWriter
 from tests.instances.samples import DEFAULTS, minutes, parents, write
-from trnrp.importers import opendss
 from trnrp.importers.convert import import_network
-from trnrp.importers.dss_engine import build
-from trnrp.importers.dss_script import VERBS
-from trnrp.importers.dss_words import bare, split_words
+from trnrp.importers.opendss import reader as opendss
+from trnrp.importers.opendss.engine import build
+from trnrp.importers.opendss.script import VERBS
+from trnrp.importers.opendss.words import bare, split_words
 from trnrp.runtime.errors import InputError
 
 

@@ -15,8 +15,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from trnrp.importers.dss_circuit import SERIES, describe, each
-from trnrp.importers.dss_words import Word, bare, quote
+from trnrp.importers.opendss.circuit import SERIES, describe, each
+from trnrp.importers.opendss.words import Word, bare, quote
 from trnrp.runtime.errors import InputError
 
 _PROTECTION = ("fuse", "relay", "recloser")

@@ -6,8 +6,8 @@ naming that line, only if the network needs the value.
 
 import numpy as np
 
-from trnrp.importers.matlab_arithmetic import MAX_CELLS, Expression, NotUnderstoodError
-from trnrp.importers.matlab_tokens import Token, split_statements
+from trnrp.importers.matpower.arithmetic import MAX_CELLS, Expression, NotUnderstoodError
+from trnrp.importers.matpower.tokens import Token, split_statements
 from trnrp.runtime.arrays import Floats, Ints
 from trnrp.runtime.errors import InputError
 

@@ -1,0 +1,1 @@
+"""MATPOWER cases, whose MATLAB source is read as data and never run."""

@@ -1,0 +1,1 @@
+"""OpenDSS models: gathering a script, running it apart, and reading the circuit that it builds."""

@@ -1,0 +1,1 @@
+"""pandapower networks, as JSON or as a workbook."""
