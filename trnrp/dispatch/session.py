@@ -41,16 +41,20 @@ class Safeguards(TypedDict, total=False):
 class Dispatch:
     """Crews through a live outage, kept in a journal. Get one from `start` or `open`. Threads may share it.
 
-    Nodes go by their ids and crews by their names, in any letter case where only one fits. `crew` may be
-    None where only one crew fits. Every action returns a `Receipt`, and takes these keywords:
+    Nodes go by their ids and crews by their names, in any letter case where only one fits. A `time` is "now",
+    a clock time such as "14:05", ISO 8601, a datetime, or a number since the start. An entry without one
+    happened now or, in a journal without a clock, when the model says. A duration is a number in the
+    instance's unit of time, or text such as "1:10". An entry that is refused changes nothing.
 
-        time: When it happened: "now", "14:05", ISO 8601, a datetime, or a number since the start. By default
-            it is now or, without a clock, when the model says.
-        revision: Raise `StaleError` unless the journal still has this many entries.
-        request_id: A request with an id that the journal already holds is not recorded again.
-        dry_run: Check the action and give its receipt, but write nothing.
+    Every method that makes an entry also takes three safeguards as keywords:
 
-    What cannot be true raises `InputError`, and changes nothing.
+    - `revision`: Raise `StaleError` unless the journal still has this many entries.
+    - `request_id`: If the journal already holds this id, return that entry's receipt and write nothing.
+    - `dry_run`: Check the entry and return its receipt, but write nothing.
+
+    Attributes:
+        instance: The network, with the outage that the journal started from.
+        revision: The number of entries in the journal now.
     """
 
     def __init__(self, journal: Journal, adviser: "Adviser | None", now: Now | None = None) -> None:
@@ -88,6 +92,9 @@ class Dispatch:
             now: A function that gives the present as a datetime with a zone, in place of the real clock.
             progress: Called with the share of the training that is done.
 
+        Returns:
+            The dispatch, with no entries yet.
+
         Raises:
             InputError: The file exists, or an argument is not valid.
         """
@@ -121,6 +128,9 @@ class Dispatch:
             now: A function that gives the present as a datetime with a zone, in place of the real clock.
             progress: Called with the share of the training that is done.
 
+        Returns:
+            The dispatch, with all its entries.
+
         Raises:
             InputError: The file is not a journal, is damaged, or is from a newer release.
         """
@@ -134,12 +144,10 @@ class Dispatch:
 
     @property
     def instance(self) -> Instance:
-        """With the outage that the journal started from."""
         return self._journal.instance
 
     @property
     def revision(self) -> int:
-        """The number of entries in the journal now."""
         return len(self._desk.read()[0].entries)
 
     def snapshot(self, time: When | None = None) -> Snapshot:
@@ -153,7 +161,18 @@ class Dispatch:
         return snapshot
 
     def next(self, *, time: When | None = None, progress: Progress = no_progress) -> "Advice":
-        """Orders for the free crews."""
+        """Plan orders for the free crews. Nothing is recorded until `send` gives one.
+
+        Args:
+            time: Look at the storm as of this time, in place of now.
+            progress: Called with the share of the planning that is done.
+
+        Returns:
+            The orders, with their reasons and runners-up.
+
+        Raises:
+            InputError: The time cannot be read, or a policy of your own fails.
+        """
         return self.snapshot(time).advice(progress=progress)
 
     def status(
@@ -164,11 +183,31 @@ class Dispatch:
         time: When | None = None,
         progress: Progress = no_progress,
     ) -> Status:
-        """The outage so far, and restoration times from up to `scenarios` storms played in the limit."""
+        """Sum up the outage, and estimate when each dark area will be back.
+
+        Args:
+            scenarios: The most storms to simulate. It must be at least 19.
+            time_limit: Seconds for the simulation. None means no limit.
+            time: Look at the storm as of this time, in place of now.
+            progress: Called with the share of the simulation that is done.
+
+        Returns:
+            The customers dark, the cost so far, the crews and the restoration times.
+
+        Raises:
+            InputError: An argument is not valid, or a policy of your own fails.
+        """
         return self.snapshot(time).status(scenarios=scenarios, time_limit=time_limit, progress=progress)
 
     def log(self) -> list[LogEntry]:
-        """Every entry, in the order written, with what has become of it."""
+        """List the entries.
+
+        Returns:
+            Every entry, in the order written, with what has become of it.
+
+        Raises:
+            InputError: The journal has been damaged since it was opened.
+        """
         return self.snapshot().log()
 
     def record(
@@ -195,12 +234,21 @@ class Dispatch:
             still_dark: The tops of what stayed dark below the stop, or below what came back.
             new_outage: Nodes that have gone dark, with all below them.
             elapsed: In place of `time`, the real time since the crew finished its last stop.
-            crew: The crew that stopped.
+            crew: The crew that stopped, or None where only one fits.
             patrol_from: It found nothing along the line from here to the stop. A patrol that it was sent on
                 needs no naming.
             came_back: Known faults whose areas have service again, with no repair.
             meters_out: Nodes whose meters are out. The faults that they point to are inferred.
             meters_back: Nodes whose meters have service.
+            time: When it happened.
+            **safeguards: `revision`, `request_id` and `dry_run`.
+
+        Returns:
+            What the entry changed.
+
+        Raises:
+            InputError: A name is unknown, or the report contradicts the network or another entry.
+            StaleError: The journal is no longer at `revision`.
         """
         lists = {"still_dark": still_dark, "new_outage": new_outage, "came_back": came_back}
         meters = {"meters_out": meters_out, "meters_back": meters_back}
@@ -216,7 +264,22 @@ class Dispatch:
         time: When | None = None,
         **safeguards: Unpack[Safeguards],
     ) -> Receipt:
-        """Send or redirect a crew to any node. With `patrol_to`, it goes on along the line to that one."""
+        """Send a crew, or redirect it. It need not be as advised.
+
+        Args:
+            crew: Its name, or None where only one crew fits.
+            to: Its stop.
+            patrol_to: From that stop it patrols the line to this node.
+            time: When it happened.
+            **safeguards: `revision`, `request_id` and `dry_run`.
+
+        Returns:
+            What the entry changed.
+
+        Raises:
+            InputError: A name is unknown, the crew is off shift, or another crew has that stop.
+            StaleError: The journal is no longer at `revision`.
+        """
         return self._enter(Send, time, safeguards, crew=crew, to=to, patrol_to=patrol_to)
 
     def arrive(
@@ -228,7 +291,22 @@ class Dispatch:
         time: When | None = None,
         **safeguards: Unpack[Safeguards],
     ) -> Receipt:
-        """A crew is repairing a fault, by default at its stop. `estimate` is the time that it still needs."""
+        """Enter that a crew has found a fault and is repairing it. Repeat it for a new estimate.
+
+        Args:
+            crew: Its name, or None where only one crew fits.
+            at: Where it is. By default this is the stop that it was sent to.
+            estimate: The time that it still needs, in place of the model's repair time.
+            time: When it happened.
+            **safeguards: `revision`, `request_id` and `dry_run`.
+
+        Returns:
+            What the entry changed.
+
+        Raises:
+            InputError: A name is unknown, or there can be no fault at that node.
+            StaleError: The journal is no longer at `revision`.
+        """
         return self._enter(Arrive, time, safeguards, crew=crew, at=at, estimate=estimate)
 
     def recall(
@@ -239,13 +317,40 @@ class Dispatch:
         time: When | None = None,
         **safeguards: Unpack[Safeguards],
     ) -> Receipt:
-        """A crew drops its order, and is free at `at`, or else at the nearer end of its trip."""
+        """Take a crew off its order, which leaves it free.
+
+        Args:
+            crew: Its name, or None where only one crew fits.
+            at: Where it is now. By default this is the nearer end of its trip.
+            time: When it happened.
+            **safeguards: `revision`, `request_id` and `dry_run`.
+
+        Returns:
+            What the entry changed.
+
+        Raises:
+            InputError: A name is unknown, or the crew has no order.
+            StaleError: The journal is no longer at `revision`.
+        """
         return self._enter(Recall, time, safeguards, crew=crew, at=at)
 
     def off_shift(
         self, crew: str | None, *, time: When | None = None, **safeguards: Unpack[Safeguards]
     ) -> Receipt:
-        """A crew drops any order, and takes no more until it joins again."""
+        """Enter that a crew has gone off shift. It drops any order, and takes none until it joins again.
+
+        Args:
+            crew: Its name, or None where only one crew fits.
+            time: When it happened.
+            **safeguards: `revision`, `request_id` and `dry_run`.
+
+        Returns:
+            What the entry changed.
+
+        Raises:
+            InputError: The crew is unknown, or the time has not come yet.
+            StaleError: The journal is no longer at `revision`.
+        """
         return self._enter(OffShift, time, safeguards, crew=crew)
 
     def join(
@@ -257,7 +362,22 @@ class Dispatch:
         time: When | None = None,
         **safeguards: Unpack[Safeguards],
     ) -> Receipt:
-        """A new crew, or one that was off shift, starts at a node or at the depot, now or after a while."""
+        """Add a new crew, or bring one back on shift.
+
+        Args:
+            crew: Its name.
+            at: Where it starts. By default this is the depot.
+            ready_in: The time until it can take an order. By default it is ready at once.
+            time: When it happened.
+            **safeguards: `revision`, `request_id` and `dry_run`.
+
+        Returns:
+            What the entry changed.
+
+        Raises:
+            InputError: The node is unknown, or the crew is on shift already.
+            StaleError: The journal is no longer at `revision`.
+        """
         return self._enter(Join, time, safeguards, crew=crew, at=at, ready_in=ready_in)
 
     def switch(
@@ -269,9 +389,21 @@ class Dispatch:
         time: When | None = None,
         **safeguards: Unpack[Safeguards],
     ) -> Receipt:
-        """Operators have fed `node` from another, or with None from live supply. A loop is refused.
+        """Enter switching that operators have done. Advice then follows the new tree.
 
-        Where that brings it service, `still_dark` holds the tops of what stayed dark.
+        Args:
+            node: The node that has a new feed, with all below it.
+            fed_from: The node that feeds it now, or None for live supply.
+            still_dark: Where the switching brings service, the tops of what stayed dark.
+            time: When it happened.
+            **safeguards: `revision`, `request_id` and `dry_run`.
+
+        Returns:
+            What the entry changed.
+
+        Raises:
+            InputError: A node is unknown, or the switching would make a loop.
+            StaleError: The journal is no longer at `revision`.
         """
         return self._enter(Switch, time, safeguards, node=node, fed_from=fed_from, still_dark=still_dark)
 
@@ -286,12 +418,41 @@ class Dispatch:
         dry_run: bool = False,
         **changes: Any,
     ) -> Receipt:
-        """Change the time or any `fields` of an entry in the log, or strike it out. The original is kept."""
+        """Change an earlier entry, or strike it out. The original stays in the journal and in the log.
+
+        Args:
+            number: The entry's number in the log.
+            strike: It never happened.
+            time: When it really happened. By default it keeps its time.
+            revision: Raise `StaleError` unless the journal still has this many entries.
+            request_id: If the journal already holds this id, return that entry's receipt and write nothing.
+            dry_run: Check the correction and return its receipt, but write nothing.
+            **changes: New values for any of the entry's `fields` in the log.
+
+        Returns:
+            What the correction changed.
+
+        Raises:
+            InputError: The entry no longer stands or has no such field, or a later entry contradicts the
+                change.
+            StaleError: The journal is no longer at `revision`.
+        """
         draft = partial(self._drafter.correction, number=number, changes=changes, when=time, strike=strike)
         return self._desk.enter(draft, revision, request_id, dry_run)
 
     def undo(self, **safeguards: Unpack[Safeguards]) -> Receipt:
-        """Take back the last entry that still stands. The journal keeps both it and its undoing."""
+        """Take back the last entry that still stands. The journal keeps both it and its undoing.
+
+        Args:
+            **safeguards: `revision`, `request_id` and `dry_run`.
+
+        Returns:
+            What the entry changed.
+
+        Raises:
+            InputError: There is no entry to take back.
+            StaleError: The journal is no longer at `revision`.
+        """
         return self._desk.enter(self._drafter.undoing, **safeguards)
 
     def _enter(self, kind: type[Action], time: When | None, safeguards: Safeguards, **given: Any) -> Receipt:

@@ -91,8 +91,16 @@ class FleetOptimalPolicy(FleetPolicy):
 
 @dataclass(frozen=True)
 class FleetSolution:
+    """The optimum for a fleet.
+
+    Attributes:
+        expected_cost: The least expected cost of any policy.
+        first_stops: The number of each crew's first stop, or None where it waits or is not ready.
+        policy: A `FleetPolicy` that reaches that cost.
+    """
+
     expected_cost: float
-    first_stops: tuple[int | None, ...]  # of each crew at the start; None where it waits or is not ready
+    first_stops: tuple[int | None, ...]
     policy: FleetOptimalPolicy
 
 

@@ -48,7 +48,9 @@ class _Memory:
 
 
 class FleetPlanner(FleetPolicy):
-    """Without a time limit, its orders depend on what has been seen, effort and seed alone.
+    """Plans who repairs, who patrols and who waits, with no training.
+
+    Without a time limit, its orders depend only on what has been seen in this storm, the effort and the seed.
 
     Args:
         effort: Scales the work of each round of orders.
@@ -103,8 +105,14 @@ class FleetPlanner(FleetPolicy):
     def plan(self, state: FleetState) -> list[list[int]]:
         """Each crew's likely stops, after the one that it may be driving to or working at.
 
-        Call it in place of `orders`: a free crew's first stop is its order, and its list is empty if it
-        should wait. What the crews find can change all the other stops.
+        Call it in place of `orders`. What the crews find can change every stop but a free crew's first.
+
+        Args:
+            state: What the fleet knows.
+
+        Returns:
+            A list of node numbers for each crew. A free crew's first stop is its order, and its list is empty
+            if it should wait.
         """
         if len(state.crews) == 1 and state.free:
             return [self._one_crew().plan(state.seen_by(0))]

@@ -29,16 +29,27 @@ from trnrp.runtime.limits import Progress, no_progress
 
 @dataclass(frozen=True)
 class Imported:
-    """An instance, with what the import found and what it had to assume."""
+    """An instance, with what the import found and what it had to assume.
+
+    Attributes:
+        instance: The network.
+        assumptions: A sentence for each thing that the files left open.
+        loads: The number of load elements of a model or, in a table, of nodes with customers or kW.
+        kw: The total demand, or None where the files give none.
+        unconnected: The ids of the buses that no source reaches, which are left out.
+        cut: For each branch that was cut to break a loop, its name and its two buses.
+        pieces: How many separate pieces the unconnected buses form.
+        gaps: A `Gap` for each of up to 100 of those pieces, narrowest first.
+    """
 
     instance: Instance
     assumptions: tuple[str, ...]
-    loads: int  # load elements of a model; in a table, nodes with customers or kW
+    loads: int
     kw: float | None
-    unconnected: tuple[str, ...]  # buses that no source reaches, which are left out
-    cut: tuple[tuple[str, str, str], ...]  # to break loops: the element and its two buses
-    pieces: int = 0  # that the unconnected buses form
-    gaps: tuple[Gap, ...] = ()  # between those pieces and the rest, narrowest first
+    unconnected: tuple[str, ...]
+    cut: tuple[tuple[str, str, str], ...]
+    pieces: int = 0
+    gaps: tuple[Gap, ...] = ()
 
 
 def import_network(path: PathLike, *, progress: Progress = no_progress, **settings: Any) -> Imported:
@@ -47,8 +58,42 @@ def import_network(path: PathLike, *, progress: Progress = no_progress, **settin
     Args:
         path: The file, or a folder of GIS layers.
         progress: Called with the share of the work that is done, from 0 to 1.
-        **settings: The flags of `trnrp import` as keywords, such as `fault_probability` and `repair_time`.
-            The manual's page on your network lists them.
+        **settings: The flags of `trnrp import`, as the keywords below. A value in the file outranks a keyword
+            that fills in values.
+
+    Keyword Args:
+        sources (list): The nodes on live supply, each an id or a pair of x and y.
+        break_loops (bool): Cut loops, in place of refusing them.
+        fault_probability (float): For each node that has none.
+        fault_rate (float): In place of that, the faults on each km of the line that feeds a node.
+        repair_time (float): Minutes, for each node that has none.
+        inspection_time (float): Minutes spent at every stop.
+        weight (str): What the cost counts: "customers", "kw" or "nodes".
+        outages (path): An outage file to keep in the instance.
+        depot (str or tuple): Where crews start: an id, or a pair of x and y.
+        speed (float or str): In km/h, or text such as "25mph".
+        travel (str): "straight", or "lines" to drive along the feeder.
+        travel_matrix (path): A file of the times between all nodes.
+        roads (path): A road map, as an edge list or GraphML.
+        road_coordinates (path): A file with the id, x and y of its junctions.
+        coordinates (path): A file with the id, x and y of each node.
+        coordinate_unit (str): "m", "km", "ft", "kft", "mi", "degrees" or "drawing".
+        length_unit (str): The unit of lengths that state none.
+        swap_xy (bool): Exchange the nodes' two coordinates.
+        edges (path): An edge list, for a table of nodes without parents.
+        sheet (str): The sheet of a workbook that holds the nodes.
+        edge_sheets (list): The sheets that hold the lines.
+        columns (dict): The header of each field that is not recognised. An empty one sets the field aside.
+        open_values (list): The switch states that mean open.
+        encoding (str): The code page of text files, such as "cp1251".
+        decimal (str): The decimal mark: "point" or "comma".
+        lines (list): The GIS layers of lines, each a layer's name or a file.
+        switches (list): The GIS layers of switches.
+        customers (list): The GIS layers of customers or transformers.
+        where (dict): For a field of the GIS layers, the value or values of the features to keep.
+        crs (str): The coordinate system of the GIS layers, such as "EPSG:32618".
+        tolerance (float): The widest gap between GIS lines to close, in metres.
+        time_limit (float): Seconds that OpenDSS may take.
 
     Returns:
         The instance, with what was found and what had to be assumed.

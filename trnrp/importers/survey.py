@@ -17,13 +17,22 @@ _WIDEST_BESIDE_A_SWITCH = 25.0  # metres: past this, an open switch is the likel
 
 
 class Gap(NamedTuple):
-    """Where a piece without supply comes nearest to the lines that have it."""
+    """Where a piece without supply comes nearest to the lines that have it.
 
-    width: float  # metres, or coordinate units where those are unknown
+    Attributes:
+        width: In metres, or in the units of the coordinates where those are unknown.
+        position: The x and y of its middle.
+        node: The id of the nearest node in the piece.
+        supplied_node: The id of the nearest node with supply.
+        nodes: How many nodes the piece has.
+        customers: How many customers it has.
+    """
+
+    width: float
     position: Point
-    node: str  # the nearest in the piece
+    node: str
     supplied_node: str
-    nodes: int  # of the piece
+    nodes: int
     customers: float
 
 

@@ -8,14 +8,22 @@ from trnrp.offline.routes import TOLERANCE
 
 @dataclass(frozen=True)
 class FleetOfflineResult:
-    """A route for each crew, their cost, and a bound that no routes beat. When `proven`, the two meet."""
+    """A fleet's routes through known faults, and how far from the best they can be.
+
+    Attributes:
+        cost: The cost of the routes.
+        routes: For each crew, the numbers of the faults that it repairs, in order.
+        lower_bound: No routes cost less.
+        proven: Whether the cost meets the bound, so that the routes are optimal.
+        timed_out: Whether the clock cut the work short, so that another run may give other figures.
+    """
 
     cost: float
     routes: tuple[tuple[int, ...], ...]
     lower_bound: float
     proven: bool
     solver: str  # what gave the bound: "search", "prices", "bounds", "mip" or, for one crew, "dp"
-    timed_out: bool = False  # the clock cut the work short, so another run may give other figures
+    timed_out: bool = False
 
 
 class FleetIncumbent:
