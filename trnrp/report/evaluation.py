@@ -1,6 +1,7 @@
 """An evaluation in the terminal."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from trnrp.model.crew import Crew
 from trnrp.model.instance import Instance
@@ -8,7 +9,9 @@ from trnrp.model.state import State
 from trnrp.report.numbers import amount, interval, percent, percent_interval
 from trnrp.report.terminal import print_table, say
 from trnrp.report.wording import brief, counted
-from trnrp.study.results import Evaluation
+
+if TYPE_CHECKING:  # `solve` prints through this module, and should not wait for study/ to load
+    from trnrp.study.results import Evaluation
 
 PRIORITIES_NOTE = (
     "Cost counts each customer by its priority. SAIDI, CAIDI and the share restored count each customer once."
@@ -25,7 +28,7 @@ def print_heading(instance: Instance, crews: Sequence[Crew] | None = None) -> No
     say(f"Cost is the expected time without power, {unit}{weighted}. Less is better.")
 
 
-def print_evaluation(evaluation: Evaluation, routes: bool = False) -> None:
+def print_evaluation(evaluation: "Evaluation", routes: bool = False) -> None:
     print_heading(evaluation.instance, evaluation.crews)
     say()
     print_table(
@@ -58,7 +61,7 @@ def print_evaluation(evaluation: Evaluation, routes: bool = False) -> None:
 
 
 def print_basis(
-    evaluation: Evaluation, pairing: str = "under every policy; gaps are paired storm by storm"
+    evaluation: "Evaluation", pairing: str = "under every policy; gaps are paired storm by storm"
 ) -> None:
     """What the figures rest on, and what was left out."""
     count = len(evaluation.scenarios)
@@ -74,7 +77,7 @@ def print_basis(
         say(note, "yellow")
 
 
-def print_routes(evaluation: Evaluation) -> None:
+def print_routes(evaluation: "Evaluation") -> None:
     for policy in evaluation.policies:
         for number, run in enumerate(policy.runs, start=1):
             heading = f"{policy.name}, storm {number}, cost {amount(run.cost)}:"
