@@ -63,12 +63,20 @@ def test_nothing_dark_costs_nothing():
     assert (certificate.optimum, certificate.hindsight_bound.value) == (0, 0)
 
 
-def test_a_wrong_bound_makes_the_command_exit_1(cli, monkeypatch):
+@pytest.mark.parametrize("as_small_storms", [True, False])
+def test_a_wrong_bound_makes_the_command_exit_1(cli, monkeypatch, as_small_storms):
+    def inflated_optima(*arguments, solve=hindsight.small_storm_optima):
+        return ([1.2 * cost for cost in some] for some in solve(*arguments))
+
     def inflated(forest, solve=hindsight.solve_forest, **limits):
         result = solve(forest, **limits)
         return replace(result, lower_bound=1.2 * result.lower_bound)
 
-    monkeypatch.setattr(hindsight, "solve_forest", inflated)
+    if as_small_storms:
+        monkeypatch.setattr(hindsight, "small_storm_optima", inflated_optima)
+    else:
+        monkeypatch.setattr(hindsight, "_SOLVED_HERE_SECONDS", -1)
+        monkeypatch.setattr(hindsight, "solve_forest", inflated)
     outcome = cli("certify", "paper20", "--policy", "greedy", "--scenarios", 30, "--jobs", 1, "--no-audit")
     assert outcome.status == 1
     assert "FAILED  in every storm, the bound is at most" in outcome.out

@@ -122,6 +122,7 @@ def test_the_bound_takes_each_storms_best_lower_bound_and_never_an_unproven_cost
         return tries.pop(0) if len(scenario) == 3 else ScenarioBound(True, 20, 20)
 
     monkeypatch.setattr(hindsight, "bound_scenario", made_up)
+    monkeypatch.setattr(hindsight, "_SOLVED_HERE_SECONDS", -1)
     bound = hindsight_bound(START, [frozenset({0, 1, 2}), frozenset({0})], 1, Workers(1), None, no_progress)
     assert (bound.figure, bound.sampled.tolist(), tries) == (Figure(20 + 40 / 8), [60, 20], [])
     assert (bound.solved, bound.bounded, bound.slack) == (3, 4, 50 / 8 / 25)

@@ -1,10 +1,13 @@
 import os
 import signal
+import sys
+import threading
 
 import pytest
 
 from trnrp.instances.assumptions import Assumption
-from trnrp.runtime.limits import Deadline
+from trnrp.runtime.limits import Deadline, no_progress
+from trnrp.study.background import in_background
 from trnrp.study.cluster import LostWorkerError
 from trnrp.study.parallel import Workers
 
@@ -36,3 +39,28 @@ def test_no_process_is_started_for_less_time_than_that_takes():
 def test_a_number_of_jobs_that_is_not_used_is_noted(settings):
     with pytest.warns(Assumption, match="--jobs"):
         Workers(**settings)
+
+
+def test_a_task_in_the_background_gives_its_result_or_its_error_and_restores_the_interpreter():
+    usual, reports = sys.getswitchinterval(), []
+    with in_background(lambda report: report("half", 0.5) or 7, lambda *r: reports.append(r)) as result:
+        assert result() == 7
+    with in_background(lambda report: 1 / 0, no_progress) as result, pytest.raises(ZeroDivisionError):
+        result()
+    assert reports == [("half", 0.5)]
+    assert sys.getswitchinterval() == usual
+
+
+def test_a_task_in_the_background_stops_when_its_caller_is_interrupted():
+    stopped = threading.Event()
+
+    def endless(report):
+        try:
+            while True:
+                report("endless", 0.0)
+        finally:
+            stopped.set()
+
+    with pytest.raises(KeyboardInterrupt), in_background(endless, no_progress):
+        raise KeyboardInterrupt
+    assert stopped.wait(30)

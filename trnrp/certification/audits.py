@@ -39,6 +39,7 @@ class Audit:
     rules: list[RuleAudit] = field(default_factory=list)
     checks: list[Check] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    _offline_done: bool = False
 
     def run(
         self,
@@ -49,24 +50,32 @@ class Audit:
         memory_limit: int | None,
     ) -> None:
         """The pruning rules are for the paper's one crew, so a fleet gets only the MIP's check."""
-        start, first = State.start(instance), sample[:MIP_SCENARIOS]
+        start = State.start(instance)
         if self.deadline.remaining < _LEAST_SECONDS:
             self.notes.append("The time limit left no room for the audit.")
         elif crews is not None:
-            self._check_by_mip(check_fleet_mip, [(instance, crews, scenario) for scenario in first], "search")
+            tasks = [(instance, crews, scenario) for scenario in sample[:MIP_SCENARIOS]]
+            self._check_by_mip(check_fleet_mip, tasks, "search", at_most=len(tasks))
         else:
-            offline = audit_propositions(start, sample, time_limit=self.deadline.share(_FOR_PROPOSITIONS))
-            tasks = [(start, scenario, rule) for scenario in first for rule in (None, proposition_1)]
-            self._check_by_mip(check_mip, tasks, "DP")
-            self.checks += offline.checks
-            self.rules += offline.audits
+            self.run_offline(start, sample)
             self._audit_online_rules(start, solved, memory_limit)
 
+    def run_offline(self, start: State, sample: Sequence[Scenario]) -> None:
+        """The part of one crew's audit that needs no optimum, and so can be done ahead of `run`."""
+        if self._offline_done:
+            return
+        offline = audit_propositions(start, sample, time_limit=self.deadline.share(_FOR_PROPOSITIONS))
+        tasks = [(start, storm, rule) for storm in sample[:MIP_SCENARIOS] for rule in (None, proposition_1)]
+        self._check_by_mip(check_mip, tasks, "DP", at_most=1)  # all end before a worker has imported Pyomo
+        self.checks += offline.checks
+        self.rules += offline.audits
+        self._offline_done = True
+
     def _check_by_mip(
-        self, check: Callable[..., Check | None], tasks: list[tuple[Any, ...]], rival: str
+        self, check: Callable[..., Check | None], tasks: list[tuple[Any, ...]], rival: str, at_most: int
     ) -> None:
         found: dict[int, Check] = {}
-        outcomes = self.workers.map(check, tasks, deadline=Deadline(self.deadline.share(_FOR_MIP)))
+        outcomes = self.workers.map(check, tasks, at_most, Deadline(self.deadline.share(_FOR_MIP)))
         for done, (position, outcome) in enumerate(outcomes, start=1):
             if outcome is not None:
                 found[position] = outcome

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -21,7 +22,7 @@ from trnrp.runtime.errors import InputError, LimitError
 from trnrp.runtime.limits import Deadline, StageProgress, no_progress
 from trnrp.study.expectation import claims_one_way
 from trnrp.study.parallel import Workers
-from trnrp.study.players import PolicySources, default_policies, prepare_players
+from trnrp.study.players import Lineup, PolicySources, default_policies, lineup_of
 from trnrp.study.results import summarise
 from trnrp.study.runs import Player, Start, outage_of, start_of
 from trnrp.study.sample import PlayedSample, Sample, check_sample_size, draw_sample, play_on, play_sample
@@ -90,12 +91,13 @@ def certify(
     start = start_of(instance, fleet)
     with Workers(jobs, scheduler) as workers:
         steps = _Steps(start, seed, workers, deadline, memory_limit, progress)
-        players = steps.prepare(policies)
-        sample = steps.draw(players, scenarios)
-        played = steps.play(players, sample)
-        exact = steps.find_exact_costs(players, played)
-        optimum = steps.solve(played, exact, against)
         audited = Audit(workers, deadline, progress)
+        with steps.prepare(policies) as lineup:
+            sample = steps.draw(lineup.ready, scenarios)
+            if audit and lineup.all_when_trained:
+                audited.run_offline(outage_of(start), sample.scenarios)
+            players, played, exact = steps.play_and_cost(lineup, sample)
+        optimum = steps.solve(played, exact, against)
         if audit and not start.done:
             audited.run(instance, fleet, sample.scenarios, optimum is not None, memory_limit)
         reference = optimum if against == "optimum" else None
@@ -135,14 +137,28 @@ class _Steps:
     progress: StageProgress
     notes: list[str] = field(default_factory=list)
 
-    def prepare(self, policies: PolicySources | None) -> dict[str, Player]:
+    def prepare(self, policies: PolicySources | None) -> AbstractContextManager[Lineup]:
         sources = _default_policies(self.start) if policies is None else policies
         seconds = self.deadline.share(_FOR_PREPARING)
-        return prepare_players(self.start, sources, self.seed, seconds, self.memory_limit, self.progress)
+        cores = self.workers.count
+        return lineup_of(self.start, sources, self.seed, seconds, self.memory_limit, cores, self.progress)
 
     def draw(self, players: Mapping[str, Player], scenarios: int | None) -> Sample:
         count = _default_count(self.start, players) if scenarios is None else scenarios
         return draw_sample(self.start, count, self.seed, self.deadline.share(_FOR_DRAWING))
+
+    def play_and_cost(
+        self, lineup: Lineup, sample: Sample
+    ) -> tuple[dict[str, Player], PlayedSample, ExactCosts]:
+        """The players that are ready go first, while the others are still in training."""
+        players, played = lineup.ready, self.play(lineup.ready, sample)
+        exact = self.find_exact_costs(players, played)
+        if lineup.all_when_trained is None:
+            return players, played, exact
+        players = lineup.all_when_trained()
+        trained = {name: player for name, player in players.items() if name not in lineup.ready}
+        costs = exact.costs | self.find_exact_costs(trained, later := self.play(trained, sample)).costs
+        return players, played.joined(later, players), exact._replace(costs=costs)
 
     def play(self, players: Mapping[str, Player], sample: Sample) -> PlayedSample:
         usual, longest = self.deadline.share(_FOR_STORMS), self.deadline.share(_FOR_FIRST_STORMS)

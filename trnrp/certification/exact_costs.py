@@ -77,7 +77,9 @@ def _over_states(
             tasks[name] = task
         else:
             outcomes[name] = _cost_if_small(*task, time_limit=deadline.share())
-    for position, outcome in workers.map(_cost_if_small, tasks.values(), deadline=deadline):
+    # trnrp's own policies are done before a worker has started, and here the planner has its advice in hand.
+    at_most = 1 if all(is_built_in(task[0]) for task in tasks.values()) else len(tasks)
+    for position, outcome in workers.map(_cost_if_small, tasks.values(), at_most, deadline):
         outcomes[list(tasks)[position]] = outcome
         progress(len(outcomes) / len(players))
     return outcomes

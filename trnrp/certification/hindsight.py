@@ -14,7 +14,9 @@ import numpy as np
 from trnrp.instances.generator import generate
 from trnrp.model.fleet_state import FleetState
 from trnrp.model.scenario import Scenario, every_scenario, uncertain_nodes
+from trnrp.model.state import State
 from trnrp.offline.closure import bounding_forest
+from trnrp.offline.small_storms import seconds_for_small_storms, small_storm_optima
 from trnrp.offline.solver import solve_forest
 from trnrp.runtime.arrays import Floats
 from trnrp.runtime.limits import Deadline, Progress
@@ -27,6 +29,7 @@ from trnrp.study.runs import Start, outage_of, start_of
 _TINY_NODES, _TINY_SCENARIOS, _TINY_FLEET_SCENARIOS = 16, 4096, 512
 _FEWEST_SCENARIOS = 2  # for an interval
 _LEAST_WORK = 0.05
+_SOLVED_HERE_SECONDS = 3.0  # by forecast; workers would not save the time that they take to start
 _BATCHES_A_WORKER = 16
 _FAULTS_FOR_EVERY_KERNEL = 20
 _WORK_TO_COMPILE = 0.1
@@ -69,10 +72,13 @@ def hindsight_bound(
     chances = _chances_if_few(start, len(sample), time_limit is None)
     distinct = list(dict.fromkeys([*sample, *chances]))
     bounds = {} if earlier is None else dict(earlier.by_scenario)
-    if workers.available(deadline) and workers.scheduler is None:
+    new = [scenario for scenario in distinct if scenario not in bounds]
+    if isinstance(start, State) and seconds_for_small_storms(new) <= _SOLVED_HERE_SECONDS:
+        bounds |= _solve_small(start, new, deadline, progress)
+    elif workers.available(deadline) and workers.scheduler is None:
         _compile(start, max(map(len, distinct)))
     seconds = deadline.remaining
-    if new := [scenario for scenario in distinct if scenario not in bounds]:
+    if new := [scenario for scenario in new if scenario not in bounds]:
         bounds |= _bound_all(start, new, work, workers, deadline, progress)
     # Easy scenarios leave work and time over, which the others get if it is enough to do better.
     unproven = [scenario for scenario in distinct if not (scenario in bounds and bounds[scenario].proven)]
@@ -127,6 +133,16 @@ def _mean_of(
         slack=room / mean if mean else 0.0,
         by_scenario=bounds,
     )
+
+
+def _solve_small(
+    start: State, scenarios: Sequence[Scenario], deadline: Deadline, progress: Progress
+) -> dict[Scenario, ScenarioBound]:
+    optima: list[float] = []
+    for some in small_storm_optima(start, scenarios, deadline):
+        optima += some
+        progress(len(optima) / len(scenarios))
+    return {storm: ScenarioBound(True, cost, cost) for storm, cost in zip(scenarios, optima, strict=False)}
 
 
 def _compile(start: Start, most_faults: int) -> None:

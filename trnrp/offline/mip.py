@@ -19,11 +19,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 
 from trnrp.model.forest import Forest
 from trnrp.offline.highs import OUT_OF_TIME, Outcome, solve_file, solve_file_apart
 from trnrp.offline.propositions import Rule, passes_rule
+from trnrp.offline.pyomo_core import pyo
 from trnrp.offline.routes import OfflineResult, leg_durations, route_cost
 from trnrp.runtime.arrays import Ints
 from trnrp.runtime.errors import InputError, LimitError

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import gammaincinv, stdtrit
 
 from trnrp.runtime.arrays import Floats
 
@@ -44,7 +43,7 @@ def mean_figure(samples: Floats) -> Figure:
     mean = math.fsum(samples) / len(samples)
     if len(samples) == 1:
         return Figure(mean)
-    half = float(stdtrit(len(samples) - 1, 0.975)) * _standard_error(samples)
+    half = _student_quantile(len(samples)) * _standard_error(samples)
     return Figure(mean, (mean - half, mean + half))
 
 
@@ -74,7 +73,7 @@ def excess_figure(excesses: Floats, unseen: float, noise: Floats | None = None) 
     more. `noise` replaces the excesses as the source of the variance.
     """
     count, mean = len(excesses), float(excesses.mean())
-    widening = float(stdtrit(count - 1, 0.975)) / _NORMAL_QUANTILE  # the variance is itself an estimate
+    widening = _student_quantile(count) / _NORMAL_QUANTILE  # the variance is itself an estimate
     error = widening * _standard_error(excesses if noise is None else noise)
     one_more = max(float(excesses.max()) - mean, unseen) / count
     upper = _gamma_quantile(0.975, mean + one_more, math.hypot(error, one_more))
@@ -95,7 +94,15 @@ def _standard_error(samples: Floats) -> float:
     return float(np.std(samples, ddof=1)) / math.sqrt(len(samples))
 
 
+def _student_quantile(count: int) -> float:
+    from scipy.special import stdtrit  # slow to import, and every command that prints a figure comes here
+
+    return float(stdtrit(count - 1, 0.975))
+
+
 def _gamma_quantile(level: float, mean: float, deviation: float) -> float:
+    from scipy.special import gammaincinv
+
     if deviation <= 1e-9 * mean or mean <= 0:
         return mean
     shape = (mean / deviation) ** 2

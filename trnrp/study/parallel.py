@@ -18,6 +18,7 @@ from joblib.externals.loky.backend.reduction import dumps
 
 from trnrp.instances.assumptions import assume
 from trnrp.runtime.errors import InputError, LimitError
+from trnrp.runtime.garbage import collect_seldom
 from trnrp.runtime.limits import Deadline, Progress
 from trnrp.study.cluster import Cluster, LostWorkerError
 
@@ -85,7 +86,7 @@ class Workers:
         elif deadline is not None:
             left = deadline.share()
             task = partial(_with_time_left, task, None if left is None else time.time() + left)
-        backend = {"backend": "loky", "n_jobs": jobs, "initializer": _leave_interrupts_to_the_parent}
+        backend = {"backend": "loky", "n_jobs": jobs, "initializer": _set_up_worker}
         return _run(task, arguments, backend)
 
     def map_threads(
@@ -187,5 +188,6 @@ def _with_time_left(task: Callable[..., Result], ends_at: float | None, *values:
     return task(*values, time_limit=None if ends_at is None else max(0.0, ends_at - time.time()))
 
 
-def _leave_interrupts_to_the_parent() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+def _set_up_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent stops it
+    collect_seldom()

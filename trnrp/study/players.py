@@ -1,9 +1,12 @@
 """The policies that a study compares, each under a name of its own."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import partial
+from typing import NamedTuple
 
+from trnrp.adp.trainer import MAX_DARK_NODES
 from trnrp.fleet.one_crew import as_fleet_policy
 from trnrp.model.fleet_state import FleetState
 from trnrp.model.policy import FleetPolicy, Policy
@@ -12,6 +15,7 @@ from trnrp.policies.named import ADP_METHODS, make_policy
 from trnrp.runtime.errors import InputError
 from trnrp.runtime.files import PathLike
 from trnrp.runtime.limits import Deadline, StageProgress
+from trnrp.study.background import in_background
 from trnrp.study.runs import AnyPolicy, Player, Start, outage_of
 
 PolicySources = Sequence[AnyPolicy | PathLike]
@@ -36,20 +40,67 @@ def prepare_players(
     progress: StageProgress,
 ) -> dict[str, Player]:
     """A name or a file is its own label. An object goes by its `name`, numbered if that is taken."""
-    listed = [sources] if isinstance(sources, str | os.PathLike | Policy | FleetPolicy) else sources
-    sources = [os.fspath(source) if isinstance(source, os.PathLike) else source for source in listed]
-    if not sources:
+    listed, names = _listed(sources)
+    return _labelled(start, listed, _make(start, names, seed, Deadline(time_limit), memory_limit, progress))
+
+
+class Lineup(NamedTuple):
+    """The players that can begin now, and a function that waits for all of them if some are in training."""
+
+    ready: dict[str, Player]
+    all_when_trained: Callable[[], dict[str, Player]] | None = None
+
+
+@contextmanager
+def lineup_of(
+    start: Start,
+    sources: PolicySources,
+    seed: int,
+    time_limit: float | None,
+    memory_limit: int | None,
+    cores: int,
+    progress: StageProgress,
+) -> Iterator[Lineup]:
+    """`prepare_players`, with the training on a second core where there is one and other work for the first.
+
+    A time limit is shared out step by step, so under one the training comes first.
+    """
+    listed, names = _listed(sources)
+    methods = [name for name in names if name in ADP_METHODS]
+    trainable = not isinstance(start, FleetState) and 0 < len(start.stops) <= MAX_DARK_NODES
+    others = any(entry not in methods for entry in listed)
+    if not (methods and others and trainable and cores > 1 and time_limit is None):
+        yield Lineup(prepare_players(start, sources, seed, time_limit, memory_limit, progress))
+        return
+    made = _make(
+        start, [name for name in names if name not in methods], seed, Deadline(), memory_limit, progress
+    )
+    ready = _labelled(start, listed, made)
+    with in_background(partial(_make, start, methods, seed, Deadline(), memory_limit), progress) as trained:
+        yield Lineup(ready, lambda: _labelled(start, listed, made | trained()))
+
+
+def _listed(sources: PolicySources) -> tuple[list[AnyPolicy | str], list[str]]:
+    """The sources, and the distinct names and files among them."""
+    given = [sources] if isinstance(sources, str | os.PathLike | Policy | FleetPolicy) else sources
+    listed = [os.fspath(source) if isinstance(source, os.PathLike) else source for source in given]
+    if not listed:
         raise InputError("there is no policy to judge. Name at least one.")
-    names = list(dict.fromkeys(source for source in sources if isinstance(source, str)))
-    made = _make(start, names, seed, Deadline(time_limit), memory_limit, progress)
+    return listed, list(dict.fromkeys(source for source in listed if isinstance(source, str)))
+
+
+def _labelled(
+    start: Start, listed: Sequence[AnyPolicy | str], made: Mapping[str, AnyPolicy]
+) -> dict[str, Player]:
+    """Names that are not yet made are left out, but no object takes one of them."""
     players: dict[str, Player] = {}
-    for entry in sources:
+    for entry in listed:
         if isinstance(entry, str):
-            players[entry] = Player(made[entry], start)
+            players |= {entry: Player(made[entry], start)} if entry in made else {}
             continue
         policy = _fit_for(start, entry)
         name, number = policy.name, 1
-        while name in players or name in made:
+        while name in players or name in listed:
             name = f"{policy.name} ({(number := number + 1)})"
         players[name] = Player(policy, start)
     return players

@@ -1,7 +1,7 @@
 """Several policies on one sample of storms, within a time limit."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -61,6 +61,16 @@ class PlayedSample:
 
     def mean(self, name: str, measure: Measure = cost_of) -> Figure:
         return mean_figure(self.values(name, measure)).widened(self.rare_margin(name, measure))
+
+    def joined(self, other: "PlayedSample", order: Iterable[str]) -> "PlayedSample":
+        """With the policies of another play of the same storms, where no time limit cut either short."""
+        runs, rare = (
+            self.runs | other.runs,
+            RareStorms(self.rare.chance, {**self.rare.runs, **other.rare.runs}),
+        )
+        return replace(
+            self, runs={name: runs[name] for name in order}, rare=rare, paces=self.paces | other.paces
+        )
 
     @property
     def notes(self) -> list[str]:

@@ -14,7 +14,7 @@ from trnrp.study.parallel import Workers, is_picklable
 from trnrp.study.runs import AnyPolicy, Player, RunSummary, play
 
 _PILOT_SECONDS = 0.2
-_WORTH_SHARING_SECONDS = 2.0  # about what it costs to start the workers
+_WORTH_SHARING_SECONDS = 2.5  # two workers then save about what it costs to start them
 _BATCH_SECONDS = 2.0
 _KERNEL_BATCH_SECONDS, _GROWTH = 0.05, 8
 _SLOW_IN_A_KERNEL_SECONDS = 2e-5  # a quicker storm spends most of its time in Python, being summarised
@@ -51,7 +51,9 @@ def play_storms(
         if in_threads:
             shared = workers.count > 1 and min(pilot.elapsed, seconds_left) > _KERNEL_BATCH_SECONDS
         else:
-            long = pilot.elapsed > _PILOT_SECONDS and seconds_left > _WORTH_SHARING_SECONDS
+            # A policy that remembers its advice is slow at first, so the first second's forecast is shaded.
+            forecast = seconds_left * min(1.0, pilot.elapsed)
+            long = pilot.elapsed > _PILOT_SECONDS and forecast > _WORTH_SHARING_SECONDS
             shared = long and workers.available(deadline) > 0 and sendable()
         if shared:
             seconds = min(_KERNEL_BATCH_SECONDS if in_threads else _BATCH_SECONDS, deadline.remaining / 10)
