@@ -9,11 +9,11 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from unittest.mock import Mock
 
-import numba
 import pytest
+from numba.core.registry import cpu_target
 
 import trnrp
-from trnrp.runtime.kernel_cache import _provide, source_hash
+from trnrp.runtime.kernel_cache import _provide, _read_source, source_hash
 
 KERNELS = """
 from typing import NamedTuple
@@ -122,11 +122,11 @@ assert ("numba.np.linalg" in sys.modules) == {cold}
 
 
 def test_a_symbol_that_loading_lacks_has_all_of_numba_set_up():
-    numba.njit(lambda: 0)()  # starts numba's allocator, which is tried first, on a real context
+    assert cpu_target.target_context  # every kernel makes this, and it defines numba's helpers
     context = Mock()
-    _provide(["PyErr_SetString"], context)
+    _provide(["numba_gil_ensure", "NRT_MemInfo_call_dtor"], context)
     context.refresh.assert_not_called()
-    _provide(["PyErr_SetString", "defined_by_some_extension"], context)
+    _provide(["numba_gil_ensure", "defined_by_some_extension"], context)
     context.refresh.assert_called_once()
 
 
@@ -152,5 +152,6 @@ def test_a_change_two_imports_away_is_noticed(tmp_path, line):
     hashes = set()
     for constant in (1, 2):
         (tmp_path / "part/bottom.py").write_text(f"x = {constant}\n")
+        _read_source.cache_clear()  # as in a new process
         hashes.add(source_hash(tmp_path / "top.py", tmp_path))
     assert len(hashes) == 2

@@ -9,10 +9,9 @@ import numpy as np
 
 from trnrp.model.state import State
 from trnrp.runtime.arrays import Floats, Ints
-from trnrp.runtime.jit import kernel
+from trnrp.runtime.jit import lean_kernel
 
 
-@kernel
 def expected_restored(parent: Ints, probability: Floats, customers: Floats) -> Floats:
     """`restored` for nodes that come after their parents, as in a forest. A root's parent is negative.
 
@@ -20,10 +19,15 @@ def expected_restored(parent: Ints, probability: Floats, customers: Floats) -> F
     so the order of the additions must stay.
     """
     restored = customers.copy()
+    _add_upwards(parent, probability, restored)
+    return restored
+
+
+@lean_kernel
+def _add_upwards(parent: Ints, probability: Floats, restored: Floats) -> None:
     for node in range(len(parent) - 1, -1, -1):
         if parent[node] >= 0:
             restored[parent[node]] += (1.0 - probability[node]) * restored[node]
-    return restored
 
 
 def customers_restored(state: State, stop: int) -> float:

@@ -22,12 +22,13 @@ import numba
 import numpy as np
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
-from numba.core.runtime import rtsys
+from numba.core.runtime import nrt
 from numba.core.serialize import dumps
 
 from trnrp.runtime.cache_folders import PACKAGE, cache_roots, claimed, mark_used, remove_unused
 
 _IMPORT = re.compile(rb"\n(?:from|import) trnrp\b\.?([\w.]*)(?: import (\([^)]*|.*))?")
+_ALLOCATOR = getattr(getattr(nrt, "_nrt", None), "c_helpers", {})  # addresses of numba's functions for arrays
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
@@ -103,27 +104,41 @@ def _outside_symbols(module: Any) -> list[str]:
 
 def _provide(symbols: list[str], context: Any) -> None:
     """Set up no more of numba than it takes to define these. All of it takes longer than most commands."""
-    for set_up in (lambda: rtsys.initialize(context), context.refresh):
-        if all(map(llvmlite.binding.address_of_symbol, symbols)):
+    for name in symbols:
+        if llvmlite.binding.address_of_symbol(name):
+            continue
+        if address := _ALLOCATOR.get(name.removeprefix("NRT_")):
+            llvmlite.binding.add_symbol(name, address)
+        else:
+            context.refresh()
             return
-        set_up()
 
 
 def source_hash(module: Path, package: Path = PACKAGE) -> str:
     """Of a module and of every trnrp module that it imports, however indirectly."""
-    sources: dict[Path, bytes] = {}
-    waiting = [module]
+    digests: dict[str, bytes] = {}
+    waiting = [str(module)]
     while waiting:
         path = waiting.pop()
-        if path not in sources and path.is_file():
-            sources[path] = path.read_bytes()
-            for dotted, names in _IMPORT.findall(b"\n" + sources[path]):
-                imported = package.joinpath(*dotted.decode().split("."))
-                if imported.is_dir():  # the names are modules
-                    waiting += [imported / f"{name.decode()}.py" for name in re.findall(rb"\w+", names)]
-                else:
-                    waiting.append(imported.with_suffix(".py"))
-    return hashlib.sha256(b"".join(sources.values())).hexdigest()[:16]
+        if path not in digests:
+            digests[path], imports = _read_source(path, package)
+            waiting += imports
+    return hashlib.sha256(b"".join(digests.values())).hexdigest()[:16]
+
+
+@functools.cache
+def _read_source(path: str, package: Path) -> tuple[bytes, list[str]]:
+    """Its hash and the files that it imports. A module is read once, as Python reads it."""
+    if not os.path.isfile(path):
+        return b"", []
+    source, imports = Path(path).read_bytes(), []
+    for dotted, names in _IMPORT.findall(b"\n" + source):
+        imported = os.path.join(package, *dotted.decode().split("."))
+        if os.path.isdir(imported):  # the names are modules
+            imports += [os.path.join(imported, f"{name.decode()}.py") for name in re.findall(rb"\w+", names)]
+        else:
+            imports.append(f"{imported}.py")
+    return hashlib.sha256(source).digest(), imports
 
 
 def _checksum(path: Path, code: bytes) -> bytes:
