@@ -9,12 +9,14 @@ import importlib
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 
 from trnrp import __version__
 from trnrp.commands.options import refuse_to_overwrite_inputs
 from trnrp.commands.parser import Parser
 from trnrp.commands.streams import OutputError, guarded_streams
 from trnrp.instances.assumptions import Assumption
+from trnrp.runtime.compiling import Watcher, watching_compiler
 from trnrp.runtime.errors import InputError
 from trnrp.runtime.garbage import collect_seldom
 
@@ -83,12 +85,31 @@ def _run(words: list[str]) -> int:
     try:
         args = build_parser(words[:1]).parse_args(words or ["--help"])
         refuse_to_overwrite_inputs(args)
-        with warnings.catch_warnings(action="always", category=Assumption):
+        notice = _compile_notice(in_logs=args.command == "certify")
+        with warnings.catch_warnings(action="always", category=Assumption), watching_compiler(notice):
             warnings.showwarning = _show_warning
             status: int = importlib.import_module(module_of(args.command)).run(args)
         return status
     finally:
         sys.stdout.flush()
+
+
+def _compile_notice(in_logs: bool) -> Watcher:
+    """A bar in a terminal. Elsewhere one line, but only from a command that logs its progress in any case."""
+    in_terminal = sys.stderr.isatty()
+
+    def notice() -> AbstractContextManager[object]:
+        nonlocal in_logs
+        from trnrp.report.terminal import COMPILING, compiling_bar
+
+        if in_terminal:
+            return compiling_bar()
+        if in_logs:
+            print(COMPILING, file=sys.stderr, flush=True)
+            in_logs = False
+        return nullcontext()
+
+    return notice
 
 
 def _show_warning(message: object, *origin: object, **more: object) -> None:

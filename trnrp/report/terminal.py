@@ -4,16 +4,20 @@ import os
 import re
 import sys
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from typing import IO, Any
+from contextlib import contextmanager, nullcontext
+from typing import IO, TYPE_CHECKING, Any
 
 from rich import box
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table as RichTable
 from rich.text import Text
 
 from trnrp.runtime.limits import Deadline, StageProgress
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+COMPILING = "compiling for this machine, which later runs skip"
 
 _SECONDS_BETWEEN_LOG_LINES = 10
 _UNPRINTABLE = re.compile(
@@ -21,6 +25,8 @@ _UNPRINTABLE = re.compile(
     r"\u2028-\u202e\u2066-\u2069"  # line separators, and what reverses the text that follows
     r"\ud800-\udfff\ufffe\uffff]"  # no characters at all, which XML refuses
 )
+
+_shown_bars: list["Progress"] = []
 
 
 def printable(text: str) -> str:
@@ -55,19 +61,43 @@ def progress_bars() -> Iterator[StageProgress]:
     if not sys.stderr.isatty():
         yield _log_lines()
         return
+    with _bars() as bars:
+        tasks: dict[str, Any] = {}
+
+        def show(stage: str, share: float) -> None:
+            if stage not in tasks:
+                tasks[stage] = bars.add_task(printable(stage), total=1.0)
+            bars.update(tasks[stage], completed=share, visible=share < 1)
+
+        yield show
+
+
+@contextmanager
+def compiling_bar() -> Iterator[None]:
+    """For a terminal. It joins the bars that are showing, if any are."""
+    showing = _shown_bars[-1:]
+    with nullcontext(showing[0]) if showing else _bars() as bars:
+        task = bars.add_task(COMPILING, total=None)
+        try:
+            yield
+        finally:
+            bars.remove_task(task)
+
+
+@contextmanager
+def _bars() -> Iterator["Progress"]:
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
     # HiGHS captures the standard streams while it solves; a duplicate descriptor keeps drawing.
     with os.fdopen(os.dup(sys.stderr.fileno()), "w", encoding=sys.stderr.encoding) as stream:
         columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
         options: dict[str, Any] = {"transient": True, "redirect_stdout": False, "redirect_stderr": False}
         with Progress(*columns, TimeElapsedColumn(), console=_console(stream), **options) as bars:
-            tasks: dict[str, Any] = {}
-
-            def show(stage: str, share: float) -> None:
-                if stage not in tasks:
-                    tasks[stage] = bars.add_task(printable(stage), total=1.0)
-                bars.update(tasks[stage], completed=share, visible=share < 1)
-
-            yield show
+            _shown_bars.append(bars)
+            try:
+                yield bars
+            finally:
+                _shown_bars.remove(bars)
 
 
 def _log_lines() -> StageProgress:

@@ -3,6 +3,7 @@
 import functools
 import os
 import re
+import tempfile
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -24,6 +25,15 @@ def cache_roots() -> Iterator[Path]:
     user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
     if user_cache.is_absolute():
         yield user_cache / "trnrp"
+
+
+def has_writable_root() -> bool:
+    for root in cache_roots():
+        with suppress(OSError):
+            root.mkdir(parents=True, exist_ok=True)
+            with tempfile.TemporaryFile(dir=root):
+                return True
+    return False
 
 
 @contextmanager
