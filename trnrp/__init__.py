@@ -21,7 +21,6 @@ if TYPE_CHECKING:
     from trnrp.dispatch.desk import Receipt, StaleError
     from trnrp.dispatch.log import LogEntry
     from trnrp.dispatch.session import Dispatch
-    from trnrp.dispatch.snapshot import Snapshot
     from trnrp.dispatch.status import Status
     from trnrp.exact.solver import Solution, solve
     from trnrp.experiment.folder import read_experiment
@@ -91,7 +90,6 @@ __all__ = [
     "Run",
     "Schedule",
     "Settings",
-    "Snapshot",
     "Solution",
     "StaleError",
     "State",
@@ -137,7 +135,6 @@ _HOMES = {
     "dispatch.desk": ["Receipt", "StaleError"],
     "dispatch.log": ["LogEntry"],
     "dispatch.session": ["Dispatch"],
-    "dispatch.snapshot": ["Snapshot"],
     "dispatch.status": ["Status"],
     "exact.solver": ["Solution", "solve"],
     "experiment.folder": ["read_experiment"],

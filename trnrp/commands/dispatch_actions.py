@@ -66,7 +66,7 @@ def _change(dispatch: Dispatch, args: argparse.Namespace, confirm: Confirm | Non
         options.note_unused(args, ["policy"] * (args.action != "send"), "a dry run gives no advice")
         receipts = [change(dry_run=True) for change in changes]
         if args.json:
-            options.print_json(exports.as_json(_joined(receipts)))
+            options.print_json(_receipt_json(receipts))
         else:
             report.print_receipt(f"Would be {verb}", _joined(receipts), dispatch.snapshot(), is_report)
         return
@@ -186,6 +186,11 @@ def _joined(receipts: list[Receipt]) -> Receipt:
     )
 
 
+def _receipt_json(receipts: list[Receipt]) -> dict[str, Any]:
+    """A command has no request id, so it is never `repeated`."""
+    return {key: value for key, value in exports.as_json(_joined(receipts)).items() if key != "repeated"}
+
+
 def _advise(snapshot: Snapshot, args: argparse.Namespace, receipts: list[Receipt]) -> None:
     with progress_bars() as show:
         advice = snapshot.advice(progress=partial(show, "solving"))
@@ -195,7 +200,7 @@ def _advise(snapshot: Snapshot, args: argparse.Namespace, receipts: list[Receipt
         report.print_advice(advice, snapshot, told=receipts[-1].warnings if receipts else ())
         _wrote(args)
         return
-    receipt, situation = exports.as_json(_joined(receipts)) if receipts else {}, snapshot.situation()
+    receipt, situation = _receipt_json(receipts) if receipts else {}, snapshot.situation()
     notes = [*receipt.get("notes", ()), *advice.notes]
     warnings = list(dict.fromkeys([*receipt.get("warnings", ()), *advice.warnings]))
     report.print_notes(notes)

@@ -216,13 +216,13 @@ def _findings(imported: "Imported") -> dict[str, Any]:
 
 def _gap_lines(imported: "Imported", survey: "Survey") -> list[str]:
     from trnrp.importers.plane import spelt
-    from trnrp.instances.assumptions import counted
+    from trnrp.runtime.words import counted
 
     return [
         f"{survey.plane.width(gap.width)} at {spelt(gap.position, survey.plane.unit)}, from "
         f'"{gap.supplied_node}" '
-        f'to "{gap.node}", cuts off {counted(gap.nodes, "node")}'
-        + (f" and {counted(round(gap.customers), 'customer')}" if gap.customers else "")
+        f'to "{gap.node}", cuts off {counted(gap.nodes, "nodes")}'
+        + (f" and {counted(round(gap.customers), 'customers')}" if gap.customers else "")
         + (
             "; they touch and do not join: another feeder, or a switch that is missing"
             if gap.width < 0.01
@@ -233,30 +233,31 @@ def _gap_lines(imported: "Imported", survey: "Survey") -> list[str]:
 
 
 def _print(found: dict[str, Any], imported: "Imported", gaps: list[str], plot: str | None) -> None:
-    from trnrp.instances.assumptions import counted, some
+    from trnrp.instances.assumptions import some
     from trnrp.report.terminal import say
+    from trnrp.runtime.words import counted
 
     demand = "" if found["kw"] is None else f", {found['kw']:,.0f} kW"
     unit = f"; costs are in {found['cost_unit']}" if found["cost_unit"] else ""
     instance = imported.instance
     say(f"Wrote {found['out']}{f' and {plot}' if plot else ''}.", "bold")
     say(
-        f"  Network: {counted(found['nodes'], 'node')}, depth {found['depth']}, fed from "
+        f"  Network: {counted(found['nodes'], 'nodes')}, depth {found['depth']}, fed from "
         f"{some(found['sources'])}"
     )
-    say(f"  Demand:  {counted(found['loads'], 'load')}{demand}")
+    say(f"  Demand:  {counted(found['loads'], 'loads')}{demand}")
     say(f"  Weight:  {found['total_weight']:,.0f} {instance.units.weight}{unit}")
     if instance.has_priorities:
         say(f"           {instance.weight.sum():,.0f} with their priorities, which the costs count")
     if imported.pieces:
-        pieces = f"{counted(len(imported.unconnected), 'node')} in {counted(imported.pieces, 'piece')}"
+        pieces = f"{counted(len(imported.unconnected), 'nodes')} in {counted(imported.pieces, 'pieces')}"
         say(
             f"  Omitted: {pieces} that no source "
             f"reaches{'; --plot FILE.png draws them' * bool(gaps and not plot)}"
         )
     say(
         "  Outage:  "
-        f"{'every node' if found['dark'] == found['nodes'] else counted(found['dark'], 'node')} dark"
+        f"{'every node' if found['dark'] == found['nodes'] else counted(found['dark'], 'nodes')} dark"
     )
     lists = {
         "Nearest gaps": gaps,

@@ -4,7 +4,7 @@ import argparse
 from typing import TYPE_CHECKING
 
 from trnrp.commands import options
-from trnrp.instances.assumptions import counted
+from trnrp.runtime.words import counted
 
 if TYPE_CHECKING:
     from trnrp.fleet.offline.result import FleetOfflineResult
@@ -71,7 +71,7 @@ def _route_one_crew(args: argparse.Namespace, instance: "Instance", scenario: "S
     if args.json:
         options.print_json({**_figures(result), "route": route, "solver": result.solver})
         return
-    say(f"{instance.name}: {counted(len(route), 'fault')}, known in advance", "bold")
+    say(f"{instance.name}: {counted(len(route), 'faults')}, known in advance", "bold")
     say(f"Route: {' -> '.join(route) or 'none, since no node is dark'}")
     _say_cost(args, instance, result, _SOLVED_BY[result.solver], "the route costs")
 
@@ -105,8 +105,8 @@ def _route_crews(args: argparse.Namespace, instance: "Instance", scenario: "Scen
     if args.json:
         options.print_json({**_figures(result), "crews": names, "routes": routes, "solver": result.solver})
         return
-    faults = counted(sum(map(len, routes)), "fault")
-    say(f"{instance.name}: {faults}, known in advance, and {counted(len(crews), 'crew')}", "bold")
+    faults = counted(sum(map(len, routes)), "faults")
+    say(f"{instance.name}: {faults}, known in advance, and {counted(len(crews), 'crews')}", "bold")
     for name, route in zip(names, routes, strict=True):
         say(f"Crew {name}: {' -> '.join(route) or 'not needed'}")
     solved_by = _SOLVED_BY if len(crews) == 1 else _FLEET_SOLVED_BY

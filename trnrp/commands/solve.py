@@ -4,8 +4,8 @@ import argparse
 from functools import partial
 
 from trnrp.commands import options
-from trnrp.instances.assumptions import counted
 from trnrp.runtime.errors import InputError, located
+from trnrp.runtime.words import counted
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -107,7 +107,7 @@ def _solve_for_crews(args: argparse.Namespace) -> None:
         )
         return
     print_heading(instance)
-    say(f"Optimal cost with {counted(len(crews), 'crew')}: {amount(solution.expected_cost)} (exact)")
+    say(f"Optimal cost with {counted(len(crews), 'crews')}: {amount(solution.expected_cost)} (exact)")
     if not instance.first_faults:
         say("Nothing is dark.")
         return

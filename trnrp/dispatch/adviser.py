@@ -1,6 +1,5 @@
 """The policy behind a journal: keeping it there, getting it back, and replacing it openly where it fails."""
 
-import math
 import os
 import tempfile
 from collections.abc import Sequence
@@ -161,15 +160,12 @@ def _by_name(name: str, instance: Instance, seed: int) -> Adviser:
 
 def _check_optimum_fits(start: FleetState) -> None:
     from trnrp.exact.sweep import check_fits
-    from trnrp.fleet.optimum import seconds_needed
+    from trnrp.fleet.optimum import check_size
 
     if len(start.crews) == 1:
         check_fits(len(start.outage.stops), None)
-    elif math.isinf(seconds_needed(start)):
-        raise LimitError(
-            f"the optimum for several crews and {len(start.outage.stops):,} dark nodes is out of reach.",
-            "Use the planner.",
-        )
+    else:
+        check_size(start)
 
 
 def _could_follow_start(instance: Instance, state: State) -> bool:

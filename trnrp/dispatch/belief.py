@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from trnrp.dispatch.feeder import Feeder
-from trnrp.instances.assumptions import counted
 from trnrp.model.instance import Instance
 from trnrp.model.state import State
 from trnrp.runtime.errors import InputError
+from trnrp.runtime.words import counted
 
 _USE_NEW_OUTAGE = "If it has gone dark, report that with --new-outage."
 
@@ -106,7 +106,7 @@ class Belief(NamedTuple):
                 sound.add(node)
         if not sound:
             return belief
-        clear = f"The patrol is taken to have cleared {counted(len(sound), 'node')} on its way."
+        clear = f"The patrol is taken to have cleared {counted(len(sound), 'nodes')} on its way."
         return belief.noting(clear)._replace(sound=self.sound | sound)
 
     def after_service(self, top: int, still_dark: Sequence[int], cause: str) -> "Belief":

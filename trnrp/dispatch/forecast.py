@@ -14,7 +14,7 @@ from trnrp.fleet.planner import FleetPlanner
 from trnrp.fleet.rollouts import FleetRollouts
 from trnrp.heuristics.baselines import Greedy
 from trnrp.heuristics.rollouts import Rollouts
-from trnrp.model.fleet_simulator import FleetStorm
+from trnrp.model.fleet_simulator import FleetStorm, dark_over_time
 from trnrp.model.fleet_state import FleetState, Orders
 from trnrp.model.forest import Forest
 from trnrp.model.scenario import Scenario
@@ -174,9 +174,8 @@ class Forecaster:
                 first = played
             restored_at = np.maximum(0.0, played.restored_at - self._already_done(played.faulty))
             back.append(self._area_times(restored_at))
-            times, step = np.unique(restored_at, return_inverse=True)
-            later = np.bincount(step, customers)[::-1].cumsum()[::-1]
-            steps.append((np.append(0.0, times), np.append(later, 0.0)))
+            times, dark = dark_over_time(restored_at, customers)
+            steps.append((np.append(0.0, times), np.append(customers.sum(), dark)))
             progress(min(1.0, max(len(steps) / wanted, deadline.elapsed / (deadline.seconds + 1e-9))))
             if deadline.passed and len(steps) >= enough:
                 break
