@@ -33,14 +33,24 @@ class History(NamedTuple):
 
 @dataclass(frozen=True)
 class Training:
-    """A trained table. Pass it to `train` as `resume` to go on."""
+    """A trained table. Pass it to `train` as `resume` to go on.
+
+    Attributes:
+        policy: The `Policy` that acts on the table.
+        episodes: How many storms it has been trained on.
+        states: How many states it holds.
+        stop_reason: Why training ended, such as "converged" or "time limit".
+        curve: A `CurvePoint` for the empty table, and one after each batch of episodes.
+        policy_episodes: The episodes after which the policy's table was taken. It is less than `episodes`
+            where an earlier table did better.
+    """
 
     policy: TablePolicy
     episodes: int
     states: int
     stop_reason: str
     curve: tuple[CurvePoint, ...] = field(repr=False)
-    policy_episodes: int  # when the policy's table was taken: earlier than `episodes` if it did better then
+    policy_episodes: int
     learner: "Learner" = field(repr=False, compare=False)
 
 

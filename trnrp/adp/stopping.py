@@ -8,13 +8,21 @@ from trnrp.runtime.errors import InputError
 
 
 class CurvePoint(NamedTuple):
-    """The table after a batch of episodes."""
+    """The table after a batch of episodes.
+
+    Attributes:
+        episodes: How many storms it has been trained on so far.
+        states: How many states it holds.
+        cost: Its policy's mean cost on the validation storms, which are the same at every point.
+        value: Its own estimate of the cost from the start. This is neither a bound nor the policy's cost.
+        change: The most that the batch moved the value of a frequent state.
+    """
 
     episodes: int
     states: int
-    cost: float  # its policy's mean cost on the validation storms, which are the same at every point
-    value: float  # its own estimate of the cost from the start; neither a bound nor the policy's cost
-    change: float  # the most that the batch moved the value of a state met in over 75% of all episodes
+    cost: float
+    value: float
+    change: float
 
 
 StoppingRule = Callable[[Sequence[CurvePoint]], str | None]

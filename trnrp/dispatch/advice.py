@@ -25,11 +25,31 @@ _MOST_OLD_PLANS = 2  # that a new process works out again, to learn which orders
 
 @dataclass(frozen=True)
 class Advice:
-    """Nodes go by their ids. `known_fault` to `likely_route` repeat the first order, where there is one."""
+    """What the free crews should do. Nodes go by their ids.
 
-    next_stop: str | None  # of the first order, or else of a crew at work; None once all have service
+    The attributes from `known_fault` to `likely_route` repeat those of the first order, where there is one.
+
+    Attributes:
+        orders: An `Order` for each free crew that should move.
+        waiting: The names of the free crews that should stay where they are.
+        next_stop: The stop of the first order, or else of a crew at work. None once all have service.
+        customers_dark: The customers without service.
+        policy: The name of the policy that gave this advice.
+        known_fault: Whether the stop is a known fault. If not, it is an inspection.
+        fault_probability: The chance of a fault there.
+        travel_time: The time to get there.
+        repair_time: The time of a repair there.
+        customers_restored: How many customers the stop is expected to restore.
+        runners_up: A `RunnerUp` for each of the next best stops.
+        likely_route: The stops that are likely to follow it.
+        warnings: Where a repair could bring service up to another crew.
+        notes: What had to be assumed, or why another policy advises.
+        revision: The number of entries that the journal had.
+    """
+
+    next_stop: str | None
     customers_dark: float
-    policy: str  # the one that really advised
+    policy: str
     notes: tuple[str, ...] = ()
     known_fault: bool = False
     fault_probability: float = 0.0
@@ -39,7 +59,7 @@ class Advice:
     runners_up: tuple[RunnerUp, ...] = ()
     likely_route: tuple[str, ...] = ()
     orders: tuple[Order, ...] = ()
-    waiting: tuple[str, ...] = ()  # the free crews that should stay where they are
+    waiting: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     revision: int = 0
 

@@ -27,19 +27,33 @@ class StaleError(InputError):
 
 @dataclass(frozen=True)
 class Receipt:
-    """What an entry changed. Unless it was a dry run, the entry is on disk by the time this is returned."""
+    """What an entry changed. Unless it was a dry run, the entry is on disk by the time this is returned.
 
-    entry: str  # in words
+    Attributes:
+        entry: The entry in words.
+        number: Its number, as the log and `correct` know it.
+        time: The time of the latest entry, since the start.
+        cost_so_far: The cost up to that time.
+        customers_dark: The customers without service.
+        customers_restored_now: The customers whom this entry declares restored.
+        customers_lost: The customers whom it declares newly dark.
+        warnings: Where service has reached a crew's place, or now could.
+        notes: What had to be assumed.
+        revision: The number of entries that the journal now has.
+        repeated: Whether this `request_id` had been recorded before, so that nothing was written.
+    """
+
+    entry: str
     customers_dark: float
-    time: float  # of the latest entry, since the start
+    time: float
     cost_so_far: float
     notes: tuple[str, ...]
-    number: int  # of the entry, as the log and `correct` know it
+    number: int
     revision: int
-    customers_restored_now: float  # who had no service before this entry, and are taken to have it
+    customers_restored_now: float
     customers_lost: float
     warnings: tuple[str, ...]
-    repeated: bool = False  # the request had been recorded before
+    repeated: bool = False
 
 
 class Draft(NamedTuple):

@@ -16,18 +16,35 @@ Standing = Literal["standing", "undone", "corrected", "struck"]
 
 @dataclass(frozen=True)
 class LogEntry:
+    """One entry of a journal, and what has become of it.
+
+    Attributes:
+        number: Its place in the journal, from 1.
+        kind: "report", "send", "arrive", "recall", "off", "join", "switch" or "strike".
+        text: The entry in words.
+        crew: The name of the crew that it concerns, or None.
+        time: When it happened, since the start. None where it only strikes out another.
+        clock: The same in ISO 8601, where the journal has a clock.
+        time_text: The same in words.
+        written: When it was entered, in ISO 8601.
+        status: "standing", "undone", "corrected" or "struck".
+        corrects: The number of the entry that it replaces or strikes out, or None.
+        late: Whether it was entered after something that happened later.
+        fields: The values that `correct` can change, by their keywords.
+    """
+
     number: int
     kind: str
     text: str
     crew: str | None
-    time: float | None  # when it happened, since the start; None where it only strikes out another
-    clock: str | None  # the same in ISO 8601, where the journal has a clock
+    time: float | None
+    clock: str | None
     time_text: str | None
     written: str
     status: Standing
     corrects: int | None
-    late: bool  # entered after something that happened later
-    fields: dict[str, Any]  # what a correction can change
+    late: bool
+    fields: dict[str, Any]
 
 
 def log_of(

@@ -22,28 +22,57 @@ from trnrp.runtime.limits import Progress
 
 @dataclass(frozen=True)
 class Patrol:
+    """A run of inspections along one line.
+
+    Attributes:
+        start: The id of its first node.
+        end: The id of its last.
+        stops: The ids of all its nodes, in order.
+        length_km: Its length, or None where the coordinates do not give one.
+    """
+
     start: str
     end: str
     stops: tuple[str, ...]
-    length_km: float | None  # along the line, where the coordinates have a known unit
+    length_km: float | None
 
 
 @dataclass(frozen=True)
 class Order:
+    """The advised order for one crew.
+
+    Attributes:
+        crew: The crew's name.
+        stop: The id of its stop, or of the first node of its patrol.
+        x: The stop's position east, or its longitude. None where it has no coordinates.
+        y: Its position north, or its latitude.
+        text: The order in words.
+        reason: Why it is advised, in words.
+        patrol: The `Patrol` that starts at the stop, or None.
+        known_fault: Whether the stop is a known fault. If not, it is an inspection.
+        fault_probability: The chance of a fault there.
+        travel_time: The time to get there.
+        repair_time: The time of a repair there.
+        customers_restored: How many customers the stop is expected to restore.
+        runners_up: A `RunnerUp` for each of the next best stops.
+        likely_route: The stops that are likely to follow it.
+        warnings: Where a repair could bring service up to this crew, or its own repair to another.
+    """
+
     crew: str
-    stop: str  # the first of a patrol
+    stop: str
     x: float | None
     y: float | None
     text: str
     reason: str
-    known_fault: bool  # else an inspection
+    known_fault: bool
     fault_probability: float
     travel_time: float
     repair_time: float
-    customers_restored: float  # expected, by this stop
+    customers_restored: float
     patrol: Patrol | None
     runners_up: tuple[RunnerUp, ...]
-    likely_route: tuple[str, ...]  # after this stop
+    likely_route: tuple[str, ...]
     warnings: tuple[str, ...] = ()
     _route: tuple[int, ...] = field(default=(), repr=False)  # all that is planned, from this stop on
 

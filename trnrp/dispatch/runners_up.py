@@ -23,11 +23,21 @@ _ROUNDING = 1e-9  # of a cost
 
 @dataclass(frozen=True)
 class RunnerUp:
+    """Another stop that a crew could make in place of the advised one.
+
+    Attributes:
+        stop: The node's id.
+        known_fault: Whether it is a known fault. If not, it is an inspection.
+        travel_time: The time to get there.
+        extra_cost: What it is expected to cost over the advised stop. Below 0, it looks better.
+        ci95: The 95% interval of the sampling, or None where the extra cost is exact.
+    """
+
     stop: str
     known_fault: bool
     travel_time: float
-    extra_cost: float  # expected, over the advised stop; below 0 where this stop looks better
-    ci95: tuple[float, float] | None  # of the sampling; None where the extra cost is exact
+    extra_cost: float
+    ci95: tuple[float, float] | None
 
 
 def exact_runners_up(

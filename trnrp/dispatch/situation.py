@@ -13,17 +13,35 @@ from trnrp.model.travel import GreatCircle
 
 @dataclass(frozen=True)
 class CrewView:
+    """One crew of a live outage. Times run from the start.
+
+    Attributes:
+        name: The crew's name.
+        task: "free", "driving", "patrolling", "repairing", "not ready" or "off shift".
+        at: The id of the node that it last reported from, or None at the depot.
+        stop: The id of the node where its order ends, or None without an order.
+        patrol: The ids of the nodes of its patrol, if it is on one.
+        x: The position east, or the longitude, of its repair or else of `at`. None without coordinates.
+        y: The position north, or the latitude.
+        since: When it set out, reached the fault or became free.
+        due: When it should be ready, or have reported. None where nothing is awaited.
+        due_text: The same in words.
+        on_site: Whether it has said that it is repairing.
+        overdue: Whether its report is late.
+        summary: What it is doing, in words.
+    """
+
     name: str
     task: Task
-    at: str | None  # where it last reported from; None at the depot
-    stop: str | None  # where its order ends
+    at: str | None
+    stop: str | None
     patrol: tuple[str, ...]
     x: float | None
     y: float | None
-    since: float  # when it set out, reached the fault or became free
-    due: float | None  # when it should be ready, or have reported
+    since: float
+    due: float | None
     due_text: str | None
-    on_site: bool  # it has said that it is repairing
+    on_site: bool
     overdue: bool
     summary: str
 

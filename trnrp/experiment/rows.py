@@ -12,7 +12,30 @@ from trnrp.study.figures import Figure, excess_figure, mean_figure
 
 
 class ExperimentRow(NamedTuple):
-    """Costs and gaps are estimates from the cell's storms; low and high are the ends of a 95% interval."""
+    """One policy in one cell of an experiment. Costs and gaps are estimates from the cell's storms.
+
+    Attributes:
+        shape: The region: "square", "rectangle" or "circle".
+        nodes: The number of nodes.
+        rewired: How many nodes were to be moved to their grandparents.
+        depth: The lines on the longest path from the source.
+        repair_time: The repair time of every node.
+        fault_probability: The fault probability of every node.
+        policy: The policy's label.
+        cost: Its mean cost.
+        cost_low: The lower end of the cost's 95% interval.
+        cost_high: The upper end.
+        gap_percent: How much more it costs than `gap_to`.
+        gap_low: The lower end of the gap's 95% interval.
+        gap_high: The upper end.
+        gap_to: "optimum" where that was solved, and else the name of the cell's best policy.
+        optimum: The exact optimum, or None.
+        training_seconds: The processor time of a table's training. This and the next three are None for other
+            policies.
+        episodes: How many storms the table was trained on.
+        states: How many states it holds.
+        stop_reason: Why its training ended.
+    """
 
     shape: str
     nodes: int
@@ -27,7 +50,7 @@ class ExperimentRow(NamedTuple):
     gap_percent: float
     gap_low: float
     gap_high: float
-    gap_to: str  # "optimum" where it was solved, else the cell's best policy
+    gap_to: str
     optimum: float | None
     training_seconds: float | None
     episodes: int | None

@@ -13,14 +13,22 @@ TOLERANCE = 1e-11  # a bound this near a route's cost, relatively, differs by ro
 
 @dataclass(frozen=True)
 class OfflineResult:
-    """A route, its cost, and a bound that no route beats. When `proven`, the two are equal."""
+    """One crew's route through known faults, and how far from the best it can be.
+
+    Attributes:
+        cost: The cost of the route.
+        route: The numbers of the faults, in the order of their repairs.
+        lower_bound: No route costs less.
+        proven: Whether the cost meets the bound, so that the route is optimal.
+        timed_out: Whether the clock cut the work short, so that another run may give other figures.
+    """
 
     cost: float
     route: tuple[int, ...]
     lower_bound: float
     proven: bool
     solver: str  # what gave the bound: "dp", "mip", "search" or "bounds"
-    timed_out: bool = False  # the clock cut the work short, so another run may give other figures
+    timed_out: bool = False
 
 
 def route_cost(forest: Forest, order: Ints) -> float:

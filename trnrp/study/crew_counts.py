@@ -17,7 +17,13 @@ from trnrp.study.results import Evaluation, Performance
 
 @dataclass(frozen=True)
 class CrewComparison:
-    evaluations: dict[int, Evaluation]  # by the number of crews, rising
+    """The same storms, played with each of several numbers of crews.
+
+    Attributes:
+        evaluations: An `Evaluation` for each number of crews, by that number, rising.
+    """
+
+    evaluations: dict[int, Evaluation]
 
     @property
     def first(self) -> Evaluation:
@@ -33,6 +39,14 @@ class CrewComparison:
         return series
 
     def to_json(self, routes: bool = False) -> dict[str, Any]:
+        """The comparison as plain data.
+
+        Args:
+            routes: Add each policy's stops and cost in every storm.
+
+        Returns:
+            What `trnrp evaluate --crews 1,2,3 --json` prints.
+        """
         return {
             "name": self.first.instance.name,
             "cost_unit": self.first.instance.units.cost,

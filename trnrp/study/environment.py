@@ -38,6 +38,10 @@ class RestorationEnv(gymnasium.Env[Observation, np.int64]):
         instance: The network and its outage.
         crews: A number of crews at the depot, or a list of `Crew`. None is one crew that never waits.
 
+    Attributes:
+        state: What the crew whose turn it is knows, as a `Policy` takes it.
+        fleet_state: What the fleet knows, as a `FleetPolicy` takes it, with this instant's orders so far.
+
     Raises:
         InputError: Nothing is dark, or the crews are not valid.
     """
@@ -69,16 +73,18 @@ class RestorationEnv(gymnasium.Env[Observation, np.int64]):
 
     @property
     def fleet_state(self) -> FleetState:
-        """What the fleet knows, as a `FleetPolicy` takes it, with the orders given so far at this instant."""
         return (self._start if self._storm is None else self._storm.state).after_orders(self._orders)
 
     @property
     def state(self) -> State:
-        """What the crew whose turn it is knows, as a `Policy` takes it."""
         return self.fleet_state.seen_by(self._crew)
 
     def action_masks(self) -> Flags:
-        """What the crew may do, under the name that masking libraries look for."""
+        """What the crew may do, under the name that masking libraries look for.
+
+        Returns:
+            For each action, whether it is allowed.
+        """
         state, mask = self.fleet_state, np.zeros(len(self.instance) + self._is_fleet, dtype=np.bool_)
         mask[state.stops] = True
         mask[len(self.instance) :] = len(state.free) < len(state.crews) or len(self._undecided) > 1
@@ -87,7 +93,18 @@ class RestorationEnv(gymnasium.Env[Observation, np.int64]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
-        """Draw a storm, or play the one in `options={"faults": ids}`."""
+        """Begin a storm.
+
+        Args:
+            seed: Seeds the storms from this one on.
+            options: `{"faults": ids}` plays that storm, in place of a random one.
+
+        Returns:
+            The first observation, and an info with the `action_mask`.
+
+        Raises:
+            InputError: An option is unknown, or a fault is not a dark node.
+        """
         super().reset(seed=seed)
         for unknown in set(options or ()) - {"faults"}:
             raise InputError(f'there is no option "{unknown}". The only one is "faults".')
@@ -99,6 +116,19 @@ class RestorationEnv(gymnasium.Env[Observation, np.int64]):
         return self._observe(), {"action_mask": self.action_masks().astype(np.int8)}
 
     def step(self, action: int | np.int64) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        """Give one free crew its order, and play on until a crew needs another.
+
+        Args:
+            action: The number of its stop.
+
+        Returns:
+            The observation, the reward, whether all have service, False, and an info with `action_mask`,
+            `replaced` and `time`.
+
+        Raises:
+            InputError: The action is outside the action space.
+            gymnasium.error.ResetNeeded: No storm is under way.
+        """
         storm = self._storm
         if storm is None or storm.state.done:
             raise gymnasium.error.ResetNeeded("No storm is under way. Call reset() first.")

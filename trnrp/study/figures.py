@@ -13,8 +13,15 @@ _NORMAL_QUANTILE = 1.959964  # at 97.5%
 
 @dataclass(frozen=True)
 class Figure:
+    """A number that is either exact or estimated from a sample.
+
+    Attributes:
+        value: The number, or its estimate.
+        ci95: The ends of its 95% confidence interval, or None where it has no sampling error.
+    """
+
     value: float
-    ci95: tuple[float, float] | None = None  # None when the value is exact
+    ci95: tuple[float, float] | None = None
 
     @property
     def exact(self) -> bool:

@@ -22,14 +22,24 @@ from trnrp.study.sample import PlayedSample
 
 @dataclass(frozen=True)
 class Performance:
-    """One policy's figures. Cost counts each customer by priority, and the indices count each once."""
+    """One policy's figures. Cost counts each customer by priority, and the indices count each once.
+
+    Attributes:
+        name: The policy's label.
+        cost: Its expected cost.
+        gap_percent: How much more it costs than the best policy, paired storm by storm. None where only the
+            best costs 0.
+        saidi: The time without power, averaged over all customers.
+        caidi: The same, averaged over the customers who were dark.
+        time_to_90_percent: The time until nine in ten of the dark customers have service.
+    """
 
     name: str
     cost: Figure
-    gap_percent: Figure | None  # to the best policy, storm by storm; None where only the best costs 0
-    saidi: Figure  # the time without power, over all customers
-    caidi: Figure  # the same over those who were dark
-    time_to_90_percent: Figure  # until nine in ten of the dark customers have service
+    gap_percent: Figure | None
+    saidi: Figure
+    caidi: Figure
+    time_to_90_percent: Figure
     runs: tuple[RunSummary, ...]  # one a scenario; none in an exact evaluation
 
     @property
@@ -40,11 +50,20 @@ class Performance:
 
 @dataclass(frozen=True)
 class Evaluation:
+    """Policies compared on the same storms.
+
+    Attributes:
+        policies: A `Performance` for each policy.
+        best: The one with the least cost.
+        scenarios: The storms that were played. An exact evaluation has none.
+        crews: Each `Crew` of the fleet, or None for the one crew of the paper's model.
+    """
+
     instance: Instance
-    scenarios: tuple[Scenario, ...]  # those played; none in an exact evaluation
+    scenarios: tuple[Scenario, ...]
     policies: tuple[Performance, ...]
     stopped_early: bool = False  # the time limit left scenarios unplayed
-    crews: tuple[Crew, ...] | None = None  # None for the one crew of the paper's model
+    crews: tuple[Crew, ...] | None = None
     notes: tuple[str, ...] = ()  # what else the time limit left out
 
     @property
@@ -77,6 +96,14 @@ class Evaluation:
         ]
 
     def to_json(self, routes: bool = False) -> dict[str, Any]:
+        """The evaluation as plain data.
+
+        Args:
+            routes: Add each policy's stops and cost in every storm.
+
+        Returns:
+            What `trnrp evaluate --json` prints.
+        """
         return {
             "name": self.instance.name,
             "cost_unit": self.instance.units.cost,
