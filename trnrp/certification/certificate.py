@@ -11,28 +11,50 @@ from trnrp.study.results import Evaluation
 
 @dataclass(frozen=True)
 class Check:
+    """One test that `certify` made of its own work, or of a policy's claim.
+
+    Attributes:
+        claim: What should be true, in words.
+        passed: Whether it was.
+        detail: What was seen, where it failed.
+    """
+
     claim: str
     passed: bool
-    detail: str = ""  # what went wrong
+    detail: str = ""
 
 
 @dataclass(frozen=True)
 class CertifiedPolicy:
-    """One policy. Against the hindsight bound, the gap is the most by which it can exceed the optimum."""
+    """One policy in a certificate.
+
+    Attributes:
+        name: The policy's label.
+        cost: Its expected cost.
+        gap_percent: How much more it costs than the reference. Against a bound, this is the most by which it
+            can exceed the optimum. None where the reference is 0 and the cost is not.
+        gap_to: The reference: "optimum" or "hindsight_bound".
+    """
 
     name: str
     cost: Figure
-    gap_percent: Figure | None  # None where the reference is 0 and the cost is not
-    gap_to: str  # "optimum" or "hindsight_bound"
+    gap_percent: Figure | None
+    gap_to: str
 
 
 @dataclass(frozen=True)
 class Witness:
-    """A state in which a rule forbids every optimal stop."""
+    """A state in which a rule forbids every optimal stop.
+
+    Attributes:
+        state: The state, which an optimal crew can reach.
+        forbidden_stop: The number of an optimal stop there.
+        extra_cost: What the best stop that the rule allows adds to the expected cost.
+    """
 
     state: State
     forbidden_stop: int
-    extra_cost: float  # of the best stop that the rule allows
+    extra_cost: float
 
     def to_json(self) -> dict[str, Any]:
         ids, state = self.state.instance.ids, self.state
@@ -47,12 +69,22 @@ class Witness:
 
 @dataclass(frozen=True)
 class RuleAudit:
-    """Online, the loss is exact. Offline, it is exact on each of a few sampled scenarios."""
+    """What a pruning rule saves, and what it loses.
+
+    Attributes:
+        rule: The rule's name.
+        setting: "online" where the faults are hidden, or "offline" where they are known.
+        loss_percent: How much the rule raises the optimum, or None where that has no finite value. Online it
+            is exact. Offline it is exact on each of a few sampled storms.
+        removed_percent: The share that it removes: online, of the stops of all states; offline, of the
+            routes.
+        witness: A `Witness` where an online rule loses, and else None.
+    """
 
     rule: str
-    setting: str  # "online" or "offline"
-    loss_percent: float | None  # None where it has no finite value
-    removed_percent: Figure  # of stops, over all states; offline, of routes
+    setting: str
+    loss_percent: float | None
+    removed_percent: Figure
     witness: Witness | None = None
 
     def to_json(self) -> dict[str, Any]:
@@ -67,15 +99,28 @@ class RuleAudit:
 
 @dataclass(frozen=True)
 class Certificate:
+    """How far some policies are from optimal, and the checks behind that.
+
+    Attributes:
+        passed: Whether every check passed.
+        optimum: The least expected cost of any policy, or None where it does not fit the time or the memory.
+        hindsight_bound: A lower bound on the optimum, from crews that are told every fault.
+        lower_bound: The best lower bound on the optimum that was found.
+        policies: A `CertifiedPolicy` for each policy.
+        pruning: A `RuleAudit` for each pruning rule.
+        checks: A `Check` for each test that was made.
+        notes: What was left out or cut short, and why.
+    """
+
     instance: Instance
-    optimum: float | None  # None where it does not fit the time or the memory
+    optimum: float | None
     hindsight_bound: Figure
     scenarios_bounded: int
     scenarios_solved: int  # to optimality; the others gave a lower bound
     policies: tuple[CertifiedPolicy, ...]
     pruning: tuple[RuleAudit, ...]
     checks: tuple[Check, ...]
-    notes: tuple[str, ...]  # what was left out or cut short, and why
+    notes: tuple[str, ...]
     evaluation: Evaluation  # the sampled storms
     bound_slack: float = 0.0  # solving every storm could raise the bound by this share of itself, at most
 
@@ -93,6 +138,11 @@ class Certificate:
         return all(check.passed for check in self.checks)
 
     def to_json(self) -> dict[str, Any]:
+        """The certificate as plain data.
+
+        Returns:
+            One item of `instances`, as `trnrp certify --json` prints it.
+        """
         return {
             "name": self.instance.name,
             "passed": self.passed,

@@ -1,4 +1,4 @@
-"""The journal file: JSON Lines, versions 1 and 2. docs/dispatch.md describes it.
+"""The journal file: JSON Lines, versions 1 and 2. docs/formats.md describes it.
 
 The first line is written whole or not at all. After it, bytes are only ever appended, under a lock, and are
 on disk before they are confirmed. So a kill can leave at most one unfinished last line, which was never

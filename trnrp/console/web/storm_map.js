@@ -148,7 +148,7 @@ class StormMap extends NetworkMap {
 
   /** The nodes that the chosen one feeds, itself included. */
   get fed() {
-    return this.network.order.filter((node) => this.lit[node]);
+    return this.network.order.filter((node) => this.highlighted[node]);
   }
 
   frame(places, least = 0.25) {

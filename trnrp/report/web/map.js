@@ -53,11 +53,11 @@ class NetworkMap extends Viewport {
     const { marks, faults, chosen } = (this.scene = scene);
     const marked = { [FAULT]: "fault", [REPAIRED]: "repaired", [SOUND]: "sound" };
     this.dark = new Uint8Array(order.length);
-    this.lit = new Uint8Array(order.length);
+    this.highlighted = new Uint8Array(order.length);
     this.status = new Array(order.length);
     for (const node of order) {
       const dark = (this.dark[node] = marks[node] === FAULT || this.dark[parent[node]] === 1);
-      this.lit[node] = node === chosen || this.lit[parent[node]] === 1;
+      this.highlighted[node] = node === chosen || this.highlighted[parent[node]] === 1;
       this.status[node] = marked[marks[node]] ?? (dark ? (faults?.has(node) ? "unfound" : "hidden") : "served");
     }
     this.draw();
@@ -139,7 +139,7 @@ class NetworkMap extends Viewport {
 
   drawChosen(pen) {
     const { chosen } = this.scene;
-    this.drawLines(pen, (node) => this.lit[node] && node !== chosen, "#ffe9a3", 9);
+    this.drawLines(pen, (node) => this.highlighted[node] && node !== chosen, "#ffe9a3", 9);
     pen.beginPath();
     pen.arc(this.x[chosen], this.y[chosen], 14, 0, 2 * Math.PI);
     pen.fillStyle = "#ffd95e";
