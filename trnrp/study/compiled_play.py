@@ -17,6 +17,7 @@ from trnrp.model.scenario import Scenario
 from trnrp.model.state import State
 from trnrp.model.travel import Geometry
 from trnrp.runtime.arrays import Flags, Ints
+from trnrp.runtime.garbage import collector_paused
 from trnrp.runtime.limits import Deadline
 from trnrp.study.run_summary import LAST_TENTH, RunSummary
 from trnrp.study.storm_kernel import (
@@ -87,7 +88,8 @@ def play_compiled(
         while not play_batch(outage.nodes, outage.geometry, rule, last_tenth, batch, _WORK_A_CALL):
             if cutoff.passed:
                 break
-        runs += _summaries(batch, start.instance.has_priorities)
+        with collector_paused():  # or it would take as long as all the rest
+            runs += _summaries(batch, start.instance.has_priorities)
         _loaded.add(type(policy))
     return runs
 

@@ -36,7 +36,7 @@ class Workers:
         self.scheduler = scheduler
         self.count: int = min(jobs or joblib.cpu_count(), 2 * joblib.cpu_count())
         self._cluster: Cluster | None = None
-        self._started = False
+        self.started = False  # whether this machine's worker processes are running
         if jobs is not None and scheduler is not None:
             assume("--jobs is not used with --scheduler: every worker of the cluster takes part.")
         elif jobs is not None and jobs > self.count:
@@ -61,7 +61,7 @@ class Workers:
         """How many can take on work that must end by then. 0 means that it is done in this process."""
         if self._cluster is not None:
             return self.count
-        in_time = self._started or deadline.remaining > _SECONDS_WORTH_STARTING
+        in_time = self.started or deadline.remaining > _SECONDS_WORTH_STARTING
         return self.count if in_time and self.count > 1 else 0
 
     def map(
@@ -80,7 +80,7 @@ class Workers:
         if self._cluster is not None:
             return self._cluster.map(task, arguments, deadline)
         jobs = max(1, min(self.available(deadline or Deadline()), at_most or self.count))
-        self._started |= jobs > 1
+        self.started |= jobs > 1
         if deadline is not None and jobs == 1:
             task = partial(_with_own_deadline, task, deadline)
         elif deadline is not None:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -148,8 +149,8 @@ def summarise(
             name,
             played.mean(player),
             _sampled_gap(played, player, best),
-            played.mean(player, lambda run: run.customer_time),
-            played.mean(player, lambda run: run.time_to_90_percent),
+            played.mean(player, attrgetter("customer_time")),
+            played.mean(player, attrgetter("time_to_90_percent")),
             tuple(played.runs[player]),
         )
         for player, name in labels.items()

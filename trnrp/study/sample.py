@@ -4,12 +4,14 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from operator import attrgetter
 
 import numpy as np
 
 from trnrp.model.scenario import MAX_SCENARIOS, Scenario, choose_scenarios
 from trnrp.runtime.arrays import Floats
 from trnrp.runtime.errors import InputError, LimitError
+from trnrp.runtime.garbage import collector_paused
 from trnrp.runtime.limits import Deadline, StageProgress
 from trnrp.study.cutoff import Cutoff
 from trnrp.study.figures import Figure, mean_figure
@@ -19,15 +21,12 @@ from trnrp.study.runs import Player, RunSummary, Start, outage_of, play
 from trnrp.study.storms import play_storms
 
 Measure = Callable[[RunSummary], float]
+cost_of: Measure = attrgetter("cost")
 
 _FEWEST_STORMS = 2  # for an interval
 _LEAST_CUTOFF_SECONDS = 0.5  # so that even a limit of 0 gives figures for a small outage
 _MOST_FOR_ONE_POLICY, _FOR_SAMPLED_STORMS = 0.8, 0.95  # shares of the time that is left
 _FIRST_DRAW, _GROWTH = 16, 4
-
-
-def cost_of(run: RunSummary) -> float:
-    return run.cost
 
 
 @dataclass(frozen=True)
@@ -49,7 +48,7 @@ class PlayedSample:
     paces: dict[str, float]  # seconds a storm
 
     def values(self, name: str, measure: Measure = cost_of) -> Floats:
-        return np.array([measure(run) for run in self.runs[name]])
+        return np.fromiter(map(measure, self.runs[name]), np.float64)
 
     def rare_changes(self, name: str, measure: Measure = cost_of) -> Floats:
         """What each rare storm changes from the first sampled one."""
@@ -97,7 +96,8 @@ def draw_sample(
     check_sample_size(total)
     count = total if time_limit is None else min(total, _FIRST_DRAW)
     while True:
-        scenarios = choose_scenarios(outage, count, seed)
+        with collector_paused():
+            scenarios = choose_scenarios(outage, count, seed)
         if count == total or _GROWTH * deadline.elapsed > deadline.remaining:
             return Sample(scenarios, total, random=True)
         count = min(total, _GROWTH * count)

@@ -8,16 +8,21 @@ from trnrp.exact.policy import OptimalPolicy
 from trnrp.fleet.one_crew import OneCrew
 from trnrp.fleet.optimum import FleetOptimalPolicy
 from trnrp.model.scenario import Scenario
+from trnrp.runtime.garbage import collector_paused
 from trnrp.runtime.limits import Deadline, Progress
 from trnrp.study.compiled_play import suits_kernel
+from trnrp.study.cutoff import Cutoff
 from trnrp.study.parallel import Workers, is_picklable
 from trnrp.study.runs import AnyPolicy, Player, RunSummary, play
 
 _PILOT_SECONDS = 0.2
 _WORTH_SHARING_SECONDS = 2.5  # two workers then save about what it costs to start them
-_BATCH_SECONDS = 2.0
-_KERNEL_BATCH_SECONDS, _GROWTH = 0.05, 8
+_WORTH_SHARING_ONCE_STARTED = 0.2  # of that
+_BATCH_SECONDS, _KERNEL_BATCH_SECONDS = 2.0, 0.05
+_GROWTH = 8  # of a kernel's batches
 _SLOW_IN_A_KERNEL_SECONDS = 2e-5  # a quicker storm spends most of its time in Python, being summarised
+
+_Spread = Callable[[Iterator[tuple[Any, ...]]], Iterator[tuple[int, list[RunSummary]]]]
 
 
 def play_storms(
@@ -30,37 +35,48 @@ def play_storms(
     played: Sequence[RunSummary] = (),
 ) -> list[RunSummary]:
     """A run for each scenario, or for the first few if the deadline passes. `played` are those in hand."""
-    storms = list(enumerate(scenarios))
+    with collector_paused():
+        storms = list(enumerate(scenarios))
     # The first storm compiles the kernels once, for the workers too, and so says nothing of the pace.
     runs = list(played) or play(player, storms[:1], seed, deadline.share())
     pilot, before_pilot, size = Deadline(), len(runs), 1
     sendable = cache(lambda: can_be_sent(player.policy))
+
+    def shared(spread: Callable[..., Any], batch_seconds: float, seconds_each: float) -> list[RunSummary]:
+        in_time = int(min(batch_seconds, deadline.remaining / 10) / seconds_each)
+        size = max(1, min(in_time, (len(storms) - len(runs)) // (4 * workers.count)))
+        spread = partial(spread, play, deadline=deadline)
+        return runs + _share(spread, player, storms, len(runs), size, seed, deadline, progress)
+
     while len(runs) < len(storms):
+        clock, compiled = Cutoff(), suits_kernel(*player, deadline.share())
         if not (batch := play(player, storms[len(runs) : len(runs) + size], seed, deadline.share())):
             break
         runs += batch
         progress(len(runs) / len(storms))
-        seconds_each = max(1e-9, pilot.elapsed / (len(runs) - before_pilot))
+        pace = clock.elapsed / len(batch) if compiled else pilot.elapsed / (len(runs) - before_pilot)
+        seconds_each = max(1e-9, pace)
         seconds_left = min(seconds_each * (len(storms) - len(runs)), deadline.remaining)
-        in_threads = False
-        if compiled := suits_kernel(*player, deadline.share()):
+        if compiled:
             size = max(1, min(_GROWTH * size, int(_KERNEL_BATCH_SECONDS / seconds_each)))
-            in_threads = workers.scheduler is None
-        if compiled and seconds_each < _SLOW_IN_A_KERNEL_SECONDS:
-            continue
-        if in_threads:
-            shared = workers.count > 1 and min(pilot.elapsed, seconds_left) > _KERNEL_BATCH_SECONDS
-        else:
-            # A policy that remembers its advice is slow at first, so the first second's forecast is shaded.
-            forecast = seconds_left * min(1.0, pilot.elapsed)
-            long = pilot.elapsed > _PILOT_SECONDS and forecast > _WORTH_SHARING_SECONDS
-            shared = long and workers.available(deadline) > 0 and sendable()
-        if shared:
-            seconds = min(_KERNEL_BATCH_SECONDS if in_threads else _BATCH_SECONDS, deadline.remaining / 10)
-            size = max(1, min(int(seconds / seconds_each), (len(storms) - len(runs)) // (4 * workers.count)))
-            spread = partial(workers.map_threads if in_threads else workers.map, play, deadline=deadline)
-            return runs + _share(spread, player, storms, len(runs), size, seed, deadline, progress)
+        if compiled and workers.scheduler is None:
+            if workers.count > 1 and _threads_pay(clock.elapsed, seconds_each, seconds_left):
+                return shared(workers.map_threads, _KERNEL_BATCH_SECONDS, seconds_each)
+        elif _workers_pay(workers, pilot.elapsed, seconds_left) and workers.available(deadline) and sendable():
+            return shared(workers.map, _BATCH_SECONDS, seconds_each)
     return runs
+
+
+def _threads_pay(last_batch_seconds: float, seconds_each: float, seconds_left: float) -> bool:
+    """A short batch is mostly set-up, and says too little of the pace."""
+    measured = last_batch_seconds > _KERNEL_BATCH_SECONDS / _GROWTH
+    return measured and seconds_each > _SLOW_IN_A_KERNEL_SECONDS and seconds_left > _KERNEL_BATCH_SECONDS
+
+
+def _workers_pay(workers: Workers, seconds_so_far: float, seconds_left: float) -> bool:
+    """A policy that remembers its advice is slow at first, so the first second's forecast is shaded."""
+    least = _WORTH_SHARING_SECONDS * (_WORTH_SHARING_ONCE_STARTED if workers.started else 1.0)
+    return seconds_so_far > _PILOT_SECONDS and seconds_left * min(1.0, seconds_so_far) > least
 
 
 def can_be_sent(policy: AnyPolicy) -> bool:
@@ -74,7 +90,7 @@ def unwrapped(policy: AnyPolicy) -> AnyPolicy:
 
 
 def _share(
-    spread: Callable[[Iterator[tuple[Any, ...]]], Iterator[tuple[int, list[RunSummary]]]],
+    spread: _Spread,
     player: Player,
     storms: Sequence[tuple[int, Scenario]],
     first: int,
