@@ -57,6 +57,7 @@ def run(args: argparse.Namespace) -> int:
     deadline = Deadline(args.time_limit and args.time_limit * (SHARE_BEFORE_A_PAGE if args.report else 1))
 
     from trnrp.certification.certify import certify
+    from trnrp.certification.rehearsal import compiling_ahead
     from trnrp.importers.load import load_instance
     from trnrp.instances.crews import load_crews
     from trnrp.report.certificate import print_certificate
@@ -68,26 +69,27 @@ def run(args: argparse.Namespace) -> int:
     instances = [load_instance(source, args.outages) for source in args.instances]
     fleets = [None if args.crews is None else load_crews(args.crews, instance) for instance in instances]
     certificates = []
-    for number, (instance, crews) in enumerate(zip(instances, fleets, strict=True)):
-        with progress_bars() as progress:
-            certificate = certify(
-                instance,
-                args.policy,
-                crews=crews,
-                against=args.against,
-                scenarios=args.scenarios,
-                max_gap=args.max_gap,
-                audit=not args.no_audit,
-                seed=args.seed,
-                jobs=args.jobs,
-                scheduler=args.scheduler,
-                time_limit=deadline.share(1 / (len(instances) - number)),
-                memory_limit=args.memory_limit,
-                progress=progress,
-            )
-        certificates.append(certificate)
-        if not args.json:
-            print_certificate(certificate)
+    with compiling_ahead(instances, fleets, args.against, args.jobs):
+        for number, (instance, crews) in enumerate(zip(instances, fleets, strict=True)):
+            with progress_bars() as progress:
+                certificate = certify(
+                    instance,
+                    args.policy,
+                    crews=crews,
+                    against=args.against,
+                    scenarios=args.scenarios,
+                    max_gap=args.max_gap,
+                    audit=not args.no_audit,
+                    seed=args.seed,
+                    jobs=args.jobs,
+                    scheduler=args.scheduler,
+                    time_limit=deadline.share(1 / (len(instances) - number)),
+                    memory_limit=args.memory_limit,
+                    progress=progress,
+                )
+            certificates.append(certificate)
+            if not args.json:
+                print_certificate(certificate)
     passed = all(certificate.passed for certificate in certificates)
     if args.json:
         options.print_json({"passed": passed, "instances": [each.to_json() for each in certificates]})

@@ -77,7 +77,7 @@ def each_passes_proposition_2(forest: Forest, orders: Ints, k: int) -> Flags:
     durations, dark = legs(forest, orders[order[:, None], moves[move]])
     costs = (durations * dark).sum(axis=1)
     beats = (dark <= dark[order]).all(axis=1) & (costs < costs[order] * (1 - _CLEAR_GAIN))
-    return np.bincount(order[beats], minlength=count) == 0
+    return np.isin(np.arange(count), order[beats], invert=True)
 
 
 def share_removed(

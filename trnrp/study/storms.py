@@ -62,7 +62,9 @@ def play_storms(
         if compiled and workers.scheduler is None:
             if workers.count > 1 and _threads_pay(clock.elapsed, seconds_each, seconds_left):
                 return shared(workers.map_threads, _KERNEL_BATCH_SECONDS, seconds_each)
-        elif _workers_pay(workers, pilot.elapsed, seconds_left) and workers.available(deadline) and sendable():
+        elif (
+            _workers_pay(workers, pilot.elapsed, seconds_left) and workers.available(deadline) and sendable()
+        ):
             return shared(workers.map, _BATCH_SECONDS, seconds_each)
     return runs
 
