@@ -2,9 +2,13 @@
 
 import csv
 import json
+import re
 import shutil
+import zipfile
 from contextlib import nullcontext
 from dataclasses import replace
+from importlib import import_module
+from pathlib import Path
 from typing import get_args
 
 import pytest
@@ -108,3 +112,14 @@ def test_experiment_folder():
         written = [(row["policy"], pytest.approx(float(row["cost"]))) for row in csv.DictReader(file)]
     assert [(row.policy, row.cost) for row in trnrp.read_experiment(V1 / "experiment")] == written
     assert len(written) == 8
+
+
+@pytest.mark.parametrize(
+    "home", ["instances.file", "exact.storage", "adp.storage", "dispatch.journal", "experiment.folder"]
+)
+def test_every_version_of_a_format_has_a_fixture(home):
+    module, versions = import_module(f"trnrp.{home}"), set()
+    for path in filter(Path.is_file, (DATA / "formats").rglob("*")):
+        head = zipfile.Path(path, "header.json").read_text() if zipfile.is_zipfile(path) else path.read_text()
+        versions.update(re.findall(rf'"format": ?"{module.FORMAT}",\s*"version": ?(\d+)', head)[:1])
+    assert sorted(map(int, versions)) == list(range(1, module.VERSION + 1))

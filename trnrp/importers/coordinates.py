@@ -81,7 +81,7 @@ def place_buses(network: Network, path: PathLike, dialect: Dialect) -> None:
     """Give the network the coordinates of a file, in place of its own."""
     positions, network.coordinate_unit = read_coordinates(path, dialect)
     names = Names(network.buses)
-    exact = {bus: at for name, at in positions.items() if (bus := names.find(name))}
+    exact = {found: at for name, at in positions.items() if (found := names.find(name))}
     # OpenDSS writes phases after a bus's name. But "8.1" may be another place than "8", so "8" comes first.
     by_bus = {
         names.find(name) or names.find(name.split(".")[0]): at for name, at in positions.items()
