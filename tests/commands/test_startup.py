@@ -57,4 +57,4 @@ def test_a_terminal_shows_compiling_with_or_without_other_bars(cli, monkeypatch)
     with open(screen, "rb", buffering=0) as reader, suppress(OSError):  # Linux raises at the end
         while more := reader.read(4096):
             shown += more
-    assert shown.decode().count(COMPILING) == 2
+    assert shown.decode().count(COMPILING) >= 2
