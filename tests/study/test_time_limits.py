@@ -13,7 +13,7 @@ from trnrp.model.scenario import sample_scenarios
 from trnrp.model.state import State
 from trnrp.runtime import limits
 from trnrp.runtime.errors import LimitError
-from trnrp.study import cutoff, parallel, sample, storms
+from trnrp.study import cutoff, parallel, sample, sample, storms
 from trnrp.study.evaluate import evaluate
 from trnrp.study.runs import Player
 
@@ -152,3 +152,15 @@ def test_time_that_the_bound_does_not_need_goes_to_more_storms(clock):
     assert hurried.notes == (f"The time limit allowed {hurried.scenarios_bounded} of 1,000 storms.",)
     short = certify(INSTANCE, scenarios=hurried.scenarios_bounded, time_limit=1e6, **settings)
     assert (hurried.policies, hurried.hindsight_bound) == (short.policies, short.hindsight_bound)
+
+
+def test_more_storms_are_drawn_when_playing_them_left_time_over(clock, monkeypatch):
+    def slow(start, count, seed, choose=sample.choose_scenarios):
+        clock.now += 0.01 * count
+        return choose(start, count, seed)
+
+    monkeypatch.setattr(sample, "choose_scenarios", slow)
+    hurried = evaluate(INSTANCE, ["ps"], scenarios=5000, time_limit=20, jobs=1)
+    assert clock.now <= 20
+    assert len(hurried.scenarios) == 256  # a tenth of the time draws 64
+    assert hurried.best.cost == evaluate(INSTANCE, ["ps"], scenarios=256, jobs=1).best.cost

@@ -15,7 +15,7 @@ from trnrp.study.parallel import Workers
 from trnrp.study.players import PolicySources, default_policies, prepare_players
 from trnrp.study.results import Evaluation, Performance, summarise, summarise_exactly
 from trnrp.study.runs import Player, start_of
-from trnrp.study.sample import draw_sample, play_sample
+from trnrp.study.sample import draw_sample, play_on, play_sample
 
 __all__ = ["DEFAULT_SCENARIOS", "Evaluation", "Performance", "evaluate", "evaluate_fleets"]
 
@@ -23,6 +23,7 @@ DEFAULT_SCENARIOS = 1000
 
 # Shares of the time that is left when each step begins.
 _FOR_DRAWING, _FOR_PREPARING, _FOR_STORMS = 0.1, 0.5, 0.9
+_FOR_DRAWING_MORE, _FOR_MORE_STORMS = 0.3, 0.6  # quick storms leave much to summarise
 
 
 def evaluate(
@@ -98,6 +99,11 @@ def evaluate_fleets(
             ]
         seconds = deadline.share(_FOR_STORMS)
         played = play_sample(players, sample, seed, workers, seconds, seconds, progress)
+        if len(played.scenarios) == len(sample.scenarios) < sample.wanted:  # played faster than drawn
+            sample = draw_sample(State.start(instance), scenarios, seed, deadline.share(_FOR_DRAWING_MORE))
+            if len(sample.scenarios) > len(played.scenarios):
+                own = Deadline(deadline.share(_FOR_MORE_STORMS))
+                played = play_on(played, players, sample, seed, workers, own, deadline, progress)
     labels = [{key: name for key, name in own.items() if key in played.runs} for own in labels]
     if not all(labels):
         raise LimitError("the time limit is too short to play two storms with each number of crews.")
