@@ -46,15 +46,6 @@ def test_the_sweep_is_the_bellman_recursion(seed, rule):
 
 
 @pytest.mark.parametrize("seed", range(10))
-def test_chunks_do_not_change_the_answer(seed, monkeypatch):
-    instance = random_instance(seed, 13)
-    whole = solve(instance).expected_cost
-    monkeypatch.setattr(sweep_module, "_CHUNK", 128)
-    monkeypatch.setattr(sweep_module, "_FOLD_CHUNK", 16)
-    assert solve(instance).expected_cost == pytest.approx(whole, rel=1e-13)
-
-
-@pytest.mark.parametrize("seed", range(10))
 def test_stop_costs_in_the_middle_of_a_storm(seed):
     start = State.start(random_instance(seed, 8))
     state, value = start.after(int(start.stops[-1])), bellman()

@@ -38,8 +38,9 @@ def solve_with_regrets(
     memory_limit: int | None = None,
     time_limit: float | None = None,
     progress: Progress = no_progress,
+    jobs: int = 1,
 ) -> Optimum:
-    """Raises LimitError where the solve does not fit."""
+    """Raises LimitError where the solve does not fit. One crew's sweep uses up to `jobs` threads."""
     deadline = Deadline(time_limit)
     if isinstance(start, FleetState) and len(start.crews) > 1:
         return _for_several_crews(start, scenarios, runs, memory_limit, deadline, progress)
@@ -60,7 +61,7 @@ def solve_with_regrets(
             raise LimitError("the time limit left no room for the exact solve.")
         replayed.append(follow_route(route, alone, scenario))
     cost, sums = regrets(
-        alone, replayed, memory_limit=memory_limit, time_limit=deadline.share(), progress=progress
+        alone, replayed, jobs=jobs, memory_limit=memory_limit, time_limit=deadline.share(), progress=progress
     )
     return Optimum(wait + cost, {name: sums[own] for name, own in numbered.items()})
 
@@ -75,8 +76,12 @@ def solve_if_it_fits(
     deadline: Deadline,
     progress: Progress,
 ) -> Optimum:
-    """The same on a worker, if it is forecast to take no more than `seconds`."""
-    size, needed = len(outage_of(start).stops), seconds_needed(start)
+    """The same on a worker, if it is forecast to take no more than `seconds`.
+
+    Without a time limit the forecast is for one core, so that a seed gives the same figures on any machine.
+    """
+    jobs = workers.count if workers.scheduler is None else 1  # a cluster's worker has one core
+    size, needed = len(outage_of(start).stops), seconds_needed(start, 1 if deadline.share() is None else jobs)
     if size > _MOST_NODES_IN_ANY_MACHINE or needed == math.inf:
         with_crews = " with several crews" * (size <= _MOST_NODES_IN_ANY_MACHINE)
         raise LimitError(f"{size:,} dark nodes are too many to solve exactly{with_crews}.")
@@ -87,15 +92,15 @@ def solve_if_it_fits(
             f"solving {size} dark nodes exactly may take {math.ceil(needed):,} s. A longer --time-limit "
             "allows it."
         )
-    solve = partial(solve_with_regrets, memory_limit=memory_limit)
+    solve = partial(solve_with_regrets, memory_limit=memory_limit, jobs=jobs)
     (optimum,) = workers.map_kernels(solve, [(start, scenarios, runs)], 1, deadline, progress)
     return optimum
 
 
-def seconds_needed(start: Start) -> float:
-    if isinstance(start, FleetState):
+def seconds_needed(start: Start, jobs: int = 1) -> float:
+    if isinstance(start, FleetState) and len(start.crews) > 1:
         return fleet_optimum.seconds_needed(start)
-    return sweep.seconds_needed(len(start.stops))
+    return sweep.seconds_needed(len(outage_of(start).stops), jobs)
 
 
 def _for_several_crews(

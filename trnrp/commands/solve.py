@@ -18,6 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="none",
         help="find the least cost under this rule, which may be above the optimum",
     )
+    parser.add_argument("--jobs", type=options.count, metavar="J", help="threads (default: one a core)")
     options.add_time_limit(parser, "give up after S seconds")
     options.add_memory_limit(parser)
 
@@ -46,6 +47,7 @@ def _solve_for_one_crew(args: argparse.Namespace) -> None:
             instance,
             pruning=args.pruning,
             out=args.out,
+            jobs=args.jobs,
             memory_limit=args.memory_limit,
             time_limit=args.time_limit,
             progress=partial(progress, "solving"),
@@ -82,6 +84,7 @@ def _solve_for_crews(args: argparse.Namespace) -> None:
         raise InputError("a fleet's optimal policy is not saved. Drop --out, and use it as --policy optimal.")
     if args.pruning != "none":
         raise InputError("the pruning rules are for one crew. Drop --pruning or --crews.")
+    options.note_unused(args, ["jobs"], "with --crews the solver runs on one core")
     instance = load_instance(args.instance, args.outages)
     crews = load_crews(args.crews, instance)
     with progress_bars() as progress, located(args.instance):

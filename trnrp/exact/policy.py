@@ -54,11 +54,15 @@ class OptimalPolicy(Policy):
         return size <= MAX_TABLE_NODES and memory_needed(size, table=True) <= allowed
 
     def solve_start(
-        self, table: bool, time_limit: float | None = None, progress: Progress = no_progress
+        self,
+        table: bool,
+        time_limit: float | None = None,
+        progress: Progress = no_progress,
+        jobs: int | None = 1,
     ) -> float:
         """Sweep from the start, keep what it decides, and return the expected cost."""
         forest = self._numbering.forest
-        solved = self._sweep(forest, table=table, time_limit=time_limit, progress=progress)
+        solved = self._sweep(forest, table=table, jobs=jobs, time_limit=time_limit, progress=progress)
         if table:
             self.table = solved.best_stop
         if forest.size:

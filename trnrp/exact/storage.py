@@ -1,8 +1,8 @@
 """The saved optimal policy: its first stop and, where one fits, its table of best stops."""
 
 from trnrp.archive import read_archive, write_archive
-from trnrp.exact.kernels import LOW_BITS
 from trnrp.exact.policy import OptimalPolicy
+from trnrp.exact.records import LOW_BITS
 from trnrp.model.instance import Instance
 from trnrp.model.state import State
 from trnrp.runtime.errors import InputError, located

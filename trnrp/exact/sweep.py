@@ -1,31 +1,23 @@
-"""Running the exact sweep: lay a forest out in bits, check that it fits, and drive the kernel in chunks."""
+"""Running the exact sweep: check that it fits, drive the kernels, and read what they kept."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from trnrp.exact.kernels import (
-    BLOCK,
-    LOW_BITS,
-    PLACES,
-    TIE_TOLERANCE,
-    Bits,
-    Block,
-    Outputs,
-    fold,
-    sweep_blocks,
-    without_bit,
-)
+from trnrp.exact.kernels import TIE_TOLERANCE, sweep_slice
+from trnrp.exact.layout import blockers_of as blockers_of
+from trnrp.exact.layout import lay_out, new_scratch, padding
+from trnrp.exact.records import BLOCK, LOW_BITS, SLOTS, Bits, Outputs
+from trnrp.exact.slices import Slices, divide
+from trnrp.exact.threads import count_cores, count_threads, work_through
 from trnrp.model.forest import Forest
-from trnrp.pruning import NO_RULE, ancestor_comes_first
-from trnrp.runtime.arrays import Bytes, Flags, Floats, aligned
+from trnrp.pruning import NO_RULE
+from trnrp.runtime.arrays import Bytes, Floats, aligned
 from trnrp.runtime.errors import LimitError
 from trnrp.runtime.limits import Deadline, Progress, available_memory, describe_bytes, no_progress
 
-_CHUNK = 1 << 21  # sets between two looks at the clock and at Ctrl-C
-_FOLD_CHUNK = 1 << 25
+_FEWEST_FOR_THREADS = 23  # nodes; a smaller sweep is over before the cores are counted
 _TRIFLE = 1 << 26  # bytes not worth asking the system about
 
 
@@ -42,14 +34,14 @@ class Sweep:
 
         `cleared` is 0 or a probed mask, and `place` a forest number, or the forest's size at the start.
         """
-        cleared |= _padding(self.size)
-        probe = np.searchsorted(self.outputs.probes, cleared)
-        column = slice(
-            (self.size - 1 - place) % self.bits.stride, None, self.bits.stride
-        )  # the start is last
-        costs = self.bits.travel_to[column] * self.outputs.probe_dark[probe] + self.outputs.probe_rest[probe]
-        costs[self.bits.blockers[column] & ~cleared != 0] = np.inf
-        by_number: Floats = costs[: self.size][::-1]
+        cleared |= padding(self.size)
+        probe = self.outputs.probes.searchsorted(cleared)
+        column = slice((self.size - 1 - place) % SLOTS, self.size * SLOTS, SLOTS)  # the start is last
+        rest = self.outputs.probe_rest[probe, : self.size]
+        costs = self.bits["travel_to"][column] * self.outputs.probe_dark[probe] + rest
+        if self.bits["pruned"]:
+            costs[self.bits["blockers"][column] & ~cleared != 0] = np.inf
+        by_number: Floats = costs[::-1]
         return by_number
 
     @property
@@ -78,16 +70,22 @@ def best_of(costs: Floats) -> int:
 def look_up(table: Bytes, size: int, cleared: int, place: int) -> int:
     """The best stop in a sweep's table, by forest number."""
     bit = size - 1 - place
-    return size - 1 - int(table[bit, without_bit(cleared | _padding(size), bit)])
+    cleared, below = cleared | padding(size), (1 << bit) - 1
+    return size - 1 - int(table[bit, (cleared >> 1 & ~below) | (cleared & below)])
 
 
 def memory_needed(size: int, table: bool = False) -> int:
+    """It holds for any number of threads. A sweep in slices often touches only three quarters of it."""
     return (8 << size) + (size << size) // 2 * table
 
 
-def seconds_needed(size: int) -> float:
-    """A cautious forecast for one core. A formula, so that what it decides is the same on every run."""
-    return 2.0 ** min(size, 200) * size * 1.5e-9
+def seconds_needed(size: int, jobs: int = 1) -> float:
+    """A cautious forecast. For one job it is a formula, so that what it decides is the same on every run."""
+    cores = 1 if jobs == 1 or size < _FEWEST_FOR_THREADS else min(jobs, count_cores())
+    speed_up: float = (
+        cores**0.6
+    )  # cores wait for each other and for memory, and two may be one core's threads
+    return 2.0 ** min(size, 200) * size * 1.5e-9 / speed_up
 
 
 def check_fits(size: int, memory_limit: int | None, table: bool = False) -> None:
@@ -109,106 +107,41 @@ def sweep(
     rule: int = NO_RULE,
     probes: Sequence[int] = (),
     table: bool = False,
+    jobs: int | None = 1,
     memory_limit: int | None = None,
     time_limit: float | None = None,
     progress: Progress = no_progress,
 ) -> Sweep:
-    """Solve the forest. `probes` are cleared sets to report on; `table` keeps every state's best stop."""
+    """Solve the forest. `probes` are cleared sets to report on; `table` keeps every state's best stop.
+
+    `jobs` is the most threads to use, and None means every core. It changes no bit of any value.
+    """
     deadline = Deadline(time_limit)
-    check_fits(forest.size, memory_limit, table)
-    bits = _lay_out(forest, rule)
-    width = len(bits.ancestors)
-    wanted = np.unique(np.array([0, *probes], dtype=np.int64) | _padding(forest.size))
+    size, width = forest.size, max(forest.size, LOW_BITS)
+    check_fits(size, memory_limit, table)
+    slice_bits, threads = divide(width, count_threads(jobs) if size >= _FEWEST_FOR_THREADS else 1)
+    bits = lay_out(forest, rule, slice_bits)
+    wanted = np.array(sorted({0, *probes}), dtype=np.int64) | padding(size)
     outputs = Outputs(
         probes=wanted,
         probe_dark=np.zeros(len(wanted)),
         probe_rest=np.full((len(wanted), width), np.inf),
         best_stop=np.zeros((width * table, 1 << (width - 1)), dtype=np.uint8),
     )
-    block, buffers = _scratch(width), aligned(1 << width)
-    for top in range(1 << width, 0, -_CHUNK):
-        bottom = max(0, top - _CHUNK)
-        sweep_blocks(bits, block, buffers, top, bottom, outputs)
-        if bottom:
-            _fold_completed(bits, buffers, bottom)
+    if slice_bits == width:
+        sweep_slice(bits, new_scratch(), aligned(1 << width), (1 << width) - BLOCK, len(wanted) - 1, outputs)
+    else:
+        slices = Slices(bits, outputs, threads)
+
+        def watch() -> None:
             if deadline.passed:
                 raise LimitError(
-                    f"solving {forest.size} dark nodes exactly was {1 - bottom / (1 << width):.0%} done at "
-                    f"the time limit of {deadline.seconds:.3g} s.",
+                    f"solving {size} dark nodes exactly was {slices.schedule.share_done:.0%} done at the "
+                    f"time limit of {deadline.seconds:.3g} s.",
                     "Allow more time, or use the planner.",
                 )
-        progress(1 - bottom / (1 << width))
-    return Sweep(bits, outputs, forest.size)
+            progress(slices.schedule.share_done)
 
-
-def blockers_of(forest: Forest, rule: int) -> Flags:
-    """[stop, place, ancestor]: whether the rule wants that ancestor cleared before that trip."""
-    times: Any = forest.travel_matrix()[:, :-1]
-    blockers: Flags = _lies_below(forest)[:, None] & ancestor_comes_first(rule, times, times.T[:, :, None])
-    return blockers
-
-
-def _lies_below(forest: Forest) -> Flags:
-    numbers = np.arange(forest.size)
-    return (numbers < numbers[:, None]) & (numbers[:, None] < forest.end)
-
-
-def _fold_completed(bits: Bits, buffers: Floats, cleared: int) -> None:
-    node = (cleared & -cleared).bit_length() - 1
-    if bits.ancestors[node] & ~cleared:
-        return
-    for bit in range(node - bits.descendants[node], node):
-        between, chance = int(bits.ancestors[bit]) & ((1 << node) - 1), float(bits.probability[bit])
-        for first in range(0, 1 << node if chance < 1 else 0, _FOLD_CHUNK):
-            fold(buffers, node, bit, between, chance, first, min(1 << node, first + _FOLD_CHUNK))
-
-
-def _padding(size: int) -> int:
-    """A forest smaller than a block is filled up with nodes that count as cleared from the start."""
-    return max(BLOCK, 1 << size) - (1 << size)
-
-
-def _scratch(width: int) -> Block:
-    return Block(
-        dark=aligned(BLOCK),
-        rest=aligned(width * BLOCK, np.inf),
-        by_high_stop=aligned(PLACES * BLOCK, 0.0),
-        low_value=aligned(BLOCK * PLACES),
-        stops=np.arange(width + 1),
-        choice=np.zeros(BLOCK, dtype=np.uint8),
-    )
-
-
-def _lay_out(forest: Forest, rule: int) -> Bits:
-    size = forest.size
-    width = max(size, LOW_BITS)
-
-    def by_bit(values: np.ndarray) -> np.ndarray:
-        return np.concatenate([values[::-1], np.zeros(width - size, dtype=values.dtype)])
-
-    numbers, weights = np.arange(size), 1 << np.arange(size)[::-1]
-    ancestors = by_bit(_lies_below(forest) @ weights)
-    stride = (width // PLACES + 1) * PLACES
-    travel_to, blockers = np.zeros((width, stride)), np.zeros((width, stride), dtype=np.int64)
-    pairs = np.ix_(numbers[::-1], np.append(numbers[::-1], -1))  # the crew's start is the last column
-    travel_to[pairs] = forest.travel_matrix().T[:size]
-    if rule != NO_RULE:
-        blockers[pairs] = blockers_of(forest, rule) @ weights
-    customers = by_bit(forest.customers)
-    low, sets = np.arange(LOW_BITS), np.arange(BLOCK)[:, None]
-    reached = sets >> low & 1 == 1
-    path_cleared = (ancestors[:LOW_BITS] | 1 << low) & ~sets & (BLOCK - 1) == 0
-    at_low = customers[:LOW_BITS]
-    low_dark = (~reached @ at_low)[:, None] + (reached * at_low) @ ~path_cleared.T
-    return Bits(
-        ancestors=ancestors,
-        descendants=by_bit(forest.end - numbers - 1),
-        probability=by_bit(forest.probability),
-        repair_time=by_bit(forest.repair_time),
-        customers=customers,
-        low_dark=aligned(BLOCK * BLOCK, low_dark.ravel()),
-        travel_to=aligned(travel_to.size, travel_to.ravel()),
-        blockers=blockers.ravel(),
-        stride=stride,
-        pruned=rule != NO_RULE,
-    )
+        work_through(slices.schedule, slices.run, threads, watch)
+    progress(1.0)
+    return Sweep(bits[0], outputs, size)

@@ -12,13 +12,21 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic, models, register_model
 
 Vector = Any
 """In signatures: a vector, which exists only inside a kernel."""
 
 _DOUBLE, _LANE = ir.DoubleType(), ir.IntType(32)
+_CACHE_LINE = 64
 _operation: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic(prefer_literal=True)
+
+
+def has_wide_registers() -> bool:
+    """Whether kernels are compiled for AVX-512, with 256 doubles in registers. AVX2 and NEON have 64."""
+    *_, features = cpu_target.target_context.codegen().magic_tuple()  # which also names cached kernels
+    return "+avx512f" in features.split(",")
 
 
 class Lanes(types.Type):  # type: ignore[misc]
@@ -50,18 +58,46 @@ def load(typing: Any, array: Any, start: Any, width: Any) -> Any:
 
 
 @_operation
-def load_column(typing: Any, array: Any, start: Any, stride: Any, width: Any) -> Any:
-    """Lane k is array[start + k · stride]."""
+def transpose(typing: Any, source: Any, start: Any, stride: Any, target: Any, at: Any, width: Any) -> Any:
+    """target[at + j · width + k] = source[start + k · stride + j], for a width that is a power of two."""
+    count, apart = width.literal_value, stride.literal_value
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first = builder.gep(context.make_array(array)(context, builder, args[0]).data, [args[1]])
-        vector = ir.Constant(ir.VectorType(_DOUBLE, width.literal_value), None)
-        for lane in range(width.literal_value):
-            entry = builder.gep(first, [ir.IntType(64)(lane * stride.literal_value)])
-            vector = builder.insert_element(vector, builder.load(entry), _LANE(lane))
-        return vector
+        def row(array_type: Any, array: Any, first: Any, offset: int) -> Any:
+            start = builder.add(first, first.type(offset))
+            return _address(context, builder, array_type, array, start, count)
 
-    return Lanes(width.literal_value)(array, types.int64, stride, width), emit
+        rows = [builder.load(row(source, args[0], args[1], k * apart), align=8) for k in range(count)]
+        step = 1
+        while step < count:  # exchange the off-diagonal squares whose side is `step`
+            upper = [count + lane - step if lane & step else lane for lane in range(count)]
+            picks = [ir.VectorType(_LANE, count)([lane + shift for lane in upper]) for shift in (0, step)]
+            rows = [
+                builder.shuffle_vector(rows[k & ~step], rows[k | step], picks[bool(k & step)])
+                for k in range(count)
+            ]
+            step *= 2
+        for k in range(count):
+            builder.store(rows[k], row(target, args[3], args[4], k * count), align=8)
+        return context.get_dummy_value()
+
+    return types.none(source, types.int64, stride, target, types.int64, width), emit
+
+
+@_operation
+def prefetch(typing: Any, array: Any, start: Any, width: Any) -> Any:
+    """Start to bring these entries into the cache. They need not exist."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _LANE, _LANE, _LANE])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        first = builder.bitcast(_entry(context, builder, array, args[0], args[1]), cgutils.voidptr_t)
+        for byte in range(0, width.literal_value * array.dtype.bitwidth // 8, _CACHE_LINE):
+            line = builder.gep(first, [_LANE(byte)])
+            builder.call(function, [line, _LANE(0), _LANE(2), _LANE(1)])  # to read, second level, data
+        return context.get_dummy_value()
+
+    return types.none(array, types.int64, width), emit
 
 
 @_operation
@@ -78,10 +114,8 @@ def multiply_add(typing: Any, factor: Any, vector: Any, addend: Any) -> Any:
     """factor · vector + addend, in one instruction where the processor has it."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        kind = args[1].type
-        name = f"llvm.fmuladd.v{vector.width}f{vector.number.bitwidth}"
-        function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind] * 3), name)
-        return builder.call(function, [_spread(builder, arg, vector.width) for arg in args])
+        vectors = [_spread(builder, arg, vector.width) for arg in args]
+        return builder.call(_builtin(builder, "fmuladd", vector, vectors), vectors)
 
     return vector(vector.number, vector, _operand(addend, vector)), emit
 
@@ -90,6 +124,16 @@ def multiply_add(typing: Any, factor: Any, vector: Any, addend: Any) -> Any:
 def lesser(typing: Any, one: Any, other: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.select(builder.fcmp_ordered("<", *args), *args)
+
+    return one(one, other), emit
+
+
+@_operation
+def minimum(typing: Any, one: Any, other: Any) -> Any:
+    """As `lesser`, for lanes that are never NaN. That makes it one instruction on ARM too."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.call(_builtin(builder, "minnum", one, args), args, fastmath=("nnan", "nsz"))
 
     return one(one, other), emit
 
@@ -129,7 +173,7 @@ def gather(typing: Any, array: Any, start: Any, offsets: Any) -> Any:
     """Lane k is array[start + offsets[k]], for offsets that are whole numbers."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first = builder.gep(context.make_array(array)(context, builder, args[0]).data, [args[1]])
+        first = _entry(context, builder, array, args[0], args[1])
         whole, vector = builder.fptosi(args[2], ir.VectorType(_LANE, offsets.width)), args[2]
         for lane in map(_LANE, range(offsets.width)):
             entry = builder.gep(first, [builder.extract_element(whole, lane)])
@@ -176,12 +220,23 @@ def infinite_where(typing: Any, vector: Any, masks: Any, start: Any, bits: Any) 
     return vector(vector, masks, types.int64, types.int64), emit
 
 
+def _builtin(builder: Any, name: str, lanes: Lanes, args: Any) -> Any:
+    """LLVM's function of that name, from such vectors to one."""
+    kind = ir.FunctionType(args[0].type, [arg.type for arg in args])
+    full_name = f"llvm.{name}.v{lanes.width}f{lanes.number.bitwidth}"
+    return cgutils.get_or_insert_function(builder.module, kind, full_name)
+
+
 def _operand(given: Any, vector: Lanes) -> Any:
     return given if isinstance(given, Lanes) else vector.number
 
 
+def _entry(context: Any, builder: Any, array_type: Any, array: Any, start: Any) -> Any:
+    return builder.gep(context.data_model_manager[array_type].get(builder, array, "data"), [start])
+
+
 def _address(context: Any, builder: Any, array_type: Any, array: Any, start: Any, width: int) -> Any:
-    first = builder.gep(context.make_array(array_type)(context, builder, array).data, [start])
+    first = _entry(context, builder, array_type, array, start)
     return builder.bitcast(first, ir.VectorType(context.get_data_type(array_type.dtype), width).as_pointer())
 
 
