@@ -13,7 +13,7 @@ from trnrp.model.scenario import sample_scenarios
 from trnrp.model.state import State
 from trnrp.runtime import limits
 from trnrp.runtime.errors import LimitError
-from trnrp.study import cutoff, parallel, sample, sample, storms
+from trnrp.study import cutoff, parallel, sample, storms
 from trnrp.study.evaluate import evaluate
 from trnrp.study.runs import Player
 
@@ -129,7 +129,7 @@ def test_storms_after_a_batch_that_was_cut_short_are_dropped(clock, monkeypatch)
         batches = [task(*values) for values in arguments]
         return enumerate([batches[0], batches[1][:-1], *batches[2:]])
 
-    workers = SimpleNamespace(count=1, started=False, available=lambda deadline: 1, map=cut_short)
+    workers = SimpleNamespace(count=1, started=True, available=lambda deadline: 1, map=cut_short)
     monkeypatch.setattr(storms, "can_be_sent", lambda policy: True)
     player = Player(thinker(clock, 0.05), State.start(INSTANCE))
     scenarios = sample_scenarios(player.start, 30)

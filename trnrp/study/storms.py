@@ -15,9 +15,9 @@ from trnrp.study.cutoff import Cutoff
 from trnrp.study.parallel import Workers, is_picklable
 from trnrp.study.runs import AnyPolicy, Player, RunSummary, play
 
-_PILOT_SECONDS = 0.2
+_PILOT_SECONDS = 1.0  # a policy that remembers its advice is far slower in its first storms than later
 _WORTH_SHARING_SECONDS = 2.5  # two workers then save about what it costs to start them
-_WORTH_SHARING_ONCE_STARTED = 0.2  # of that
+_ONCE_STARTED = 0.2  # of both, when the workers are running already
 _BATCH_SECONDS, _KERNEL_BATCH_SECONDS = 2.0, 0.05
 _GROWTH = 8  # of a kernel's batches
 _SLOW_IN_A_KERNEL_SECONDS = 2e-5  # a quicker storm spends most of its time in Python, being summarised
@@ -76,9 +76,8 @@ def _threads_pay(last_batch_seconds: float, seconds_each: float, seconds_left: f
 
 
 def _workers_pay(workers: Workers, seconds_so_far: float, seconds_left: float) -> bool:
-    """A policy that remembers its advice is slow at first, so the first second's forecast is shaded."""
-    least = _WORTH_SHARING_SECONDS * (_WORTH_SHARING_ONCE_STARTED if workers.started else 1.0)
-    return seconds_so_far > _PILOT_SECONDS and seconds_left * min(1.0, seconds_so_far) > least
+    share = _ONCE_STARTED if workers.started or workers.scheduler is not None else 1.0
+    return seconds_so_far > share * _PILOT_SECONDS and seconds_left > share * _WORTH_SHARING_SECONDS
 
 
 def can_be_sent(policy: AnyPolicy) -> bool:
