@@ -164,3 +164,17 @@ def test_more_storms_are_drawn_when_playing_them_left_time_over(clock, monkeypat
     assert clock.now <= 20
     assert len(hurried.scenarios) == 256  # a tenth of the time draws 64
     assert hurried.best.cost == evaluate(INSTANCE, ["ps"], scenarios=256, jobs=1).best.cost
+
+
+@pytest.mark.parametrize(
+    ("built_in", "busy", "pays"), [(True, 1, True), (True, 0.1, False), (False, 0.1, True)]
+)
+def test_workers_are_started_for_work_and_not_for_time_lost_to_a_busy_machine(
+    clock, monkeypatch, built_in, busy, pays
+):
+    monkeypatch.setattr(storms, "time", SimpleNamespace(thread_time=lambda: busy * clock.now))
+    pilot, workers = storms._Pilot(Greedy() if built_in else thinker(clock, 0)), parallel.Workers(2)
+    assert not pilot.workers_pay(workers, seconds_left=100)
+    clock.now = 2
+    assert not pilot.workers_pay(workers, seconds_left=1)
+    assert pilot.workers_pay(workers, seconds_left=10) == pays

@@ -1,9 +1,11 @@
 """Playing many storms under one policy, in parallel where that pays."""
 
+import time
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache, partial
 from typing import Any
 
+from trnrp.exact.markov import is_built_in
 from trnrp.exact.policy import OptimalPolicy
 from trnrp.fleet.one_crew import OneCrew
 from trnrp.fleet.optimum import FleetOptimalPolicy
@@ -39,7 +41,7 @@ def play_storms(
         storms = list(enumerate(scenarios))
     # The first storm compiles the kernels once, for the workers too, and so says nothing of the pace.
     runs = list(played) or play(player, storms[:1], seed, deadline.share())
-    pilot, before_pilot, size = Deadline(), len(runs), 1
+    pilot, before_pilot, size, long_batches = _Pilot(player.policy), len(runs), 1, 0
     sendable = cache(lambda: can_be_sent(player.policy))
 
     def shared(spread: Callable[..., Any], batch_seconds: float, seconds_each: float) -> list[RunSummary]:
@@ -60,24 +62,35 @@ def play_storms(
         if compiled:
             size = max(1, min(_GROWTH * size, int(_KERNEL_BATCH_SECONDS / seconds_each)))
         if compiled and workers.scheduler is None:
-            if workers.count > 1 and _threads_pay(clock.elapsed, seconds_each, seconds_left):
+            long_batches = long_batches + 1 if clock.elapsed > _KERNEL_BATCH_SECONDS / _GROWTH else 0
+            if workers.count > 1 and _threads_pay(long_batches, seconds_each, seconds_left):
                 return shared(workers.map_threads, _KERNEL_BATCH_SECONDS, seconds_each)
-        elif (
-            _workers_pay(workers, pilot.elapsed, seconds_left) and workers.available(deadline) and sendable()
-        ):
+        elif pilot.workers_pay(workers, seconds_left) and workers.available(deadline) and sendable():
             return shared(workers.map, _BATCH_SECONDS, seconds_each)
     return runs
 
 
-def _threads_pay(last_batch_seconds: float, seconds_each: float, seconds_left: float) -> bool:
-    """A short batch is mostly set-up, and says too little of the pace."""
-    measured = last_batch_seconds > _KERNEL_BATCH_SECONDS / _GROWTH
-    return measured and seconds_each > _SLOW_IN_A_KERNEL_SECONDS and seconds_left > _KERNEL_BATCH_SECONDS
+def _threads_pay(long_batches: int, seconds_each: float, seconds_left: float) -> bool:
+    """The pace is trusted after two long batches running: a short one is mostly set-up, and any can stall."""
+    slow = seconds_each > _SLOW_IN_A_KERNEL_SECONDS
+    return long_batches >= 2 and slow and seconds_left > _KERNEL_BATCH_SECONDS
 
 
-def _workers_pay(workers: Workers, seconds_so_far: float, seconds_left: float) -> bool:
-    share = _ONCE_STARTED if workers.started or workers.scheduler is not None else 1.0
-    return seconds_so_far > share * _PILOT_SECONDS and seconds_left > share * _WORTH_SHARING_SECONDS
+class _Pilot(Deadline):
+    """Times the storms that are played in this process, to tell whether the rest are worth sharing."""
+
+    def __init__(self, policy: AnyPolicy) -> None:
+        super().__init__()
+        self._only_computes = is_built_in(unwrapped(policy))  # a user's may wait, as for another program
+        self._processor_time = time.thread_time()
+
+    def workers_pay(self, workers: Workers, seconds_left: float) -> bool:
+        """Time lost to a busy machine does not count, since workers would be that much slower to start."""
+        elapsed = max(1e-9, self.elapsed)
+        worked = time.thread_time() - self._processor_time if self._only_computes else elapsed
+        share = _ONCE_STARTED if workers.started or workers.scheduler is not None else 1.0
+        work_left = seconds_left * worked / elapsed
+        return worked > share * _PILOT_SECONDS and work_left > share * _WORTH_SHARING_SECONDS
 
 
 def can_be_sent(policy: AnyPolicy) -> bool:
