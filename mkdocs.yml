@@ -20,24 +20,26 @@ plugins:
             show_source: false
             show_bases: false
             heading_level: 3
-            members_order: source
+            members: false  # api.md lists the public methods, and a class's docstring its attributes
 nav:
   - index.md
-  - Start here:
-      - tutorial-research.md
-      - tutorial-utility.md
+  - For everyone:
       - model.md
       - crews.md
       - choosing.md
+      - evaluating.md
+      - pictures.md
       - glossary.md
   - For utility engineers:
+      - tutorial-utility.md
       - your-network.md
       - gis.md
       - feeder-models.md
       - console.md
       - dispatch.md
-      - pictures.md
   - For researchers:
+      - tutorial-research.md
+      - python.md
       - certificates.md
       - planner.md
       - exact.md
@@ -51,7 +53,6 @@ nav:
       - departures.md
   - Reference:
       - command-line.md
-      - python.md
       - api.md
       - instance-file.md
       - formats.md

@@ -1,6 +1,5 @@
 """The examples in the README and the manual run as written, and their links lead somewhere."""
 
-import inspect
 import os
 import re
 import shutil
@@ -9,8 +8,6 @@ import sys
 from pathlib import Path
 
 import pytest
-
-import trnrp
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -39,15 +36,3 @@ def test_examples_run(page, tmp_path, monkeypatch):
 def test_links_lead_to_files(page):
     targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []
-
-
-def test_every_public_name_is_in_the_reference_with_each_parameter_and_its_result():
-    listed = re.findall(r"^::: trnrp\.(\w+)$", (ROOT / "docs" / "api.md").read_text(), re.MULTILINE)
-    assert sorted(listed) == sorted([*trnrp.__all__, "RestorationEnv"])
-    for name in trnrp.__all__:
-        if inspect.isfunction(function := getattr(trnrp, name)):
-            signature, text = inspect.signature(function), inspect.getdoc(function)
-            assert [each for each in signature.parameters if f"{each}:" not in text] == [], name
-            assert ("Returns:" in text) == (signature.return_annotation is not None), name
-            for result in re.findall(r"trnrp[\w.]*\.(\w+)", str(signature.return_annotation)):
-                assert result in trnrp.__all__, name

@@ -6,9 +6,10 @@
 import argparse
 import inspect
 from pathlib import Path
+from typing import Unpack, get_args, get_origin
 
 import trnrp
-from tests.public_attributes import public_attributes
+from tests.public_api import annotations, entries
 from tests.support import DATA
 from trnrp.commands.main import COMMANDS, build_parser
 from trnrp.importers.settings import ImportSettings
@@ -41,36 +42,14 @@ RUNS = [
     "dispatch status --journal fleet --scenarios 20 --time 2026-01-05T21:10+00:00",
     "dispatch log --journal fleet",
 ]
-FLEET_ENTRIES = ["send", "arrive", "recall", "off_shift", "join", "switch", "correct"]
-NOT_CONSTRUCTED = {
-    *("Dispatch", "FleetPolicy", "Policy"),
-    *("Advice", "LogEntry", "Receipt", "Snapshot", "Status"),
-    *("Certificate", "Evaluation", "ExperimentRow", "Figure", "Imported", "RuleAudit", "Training"),
-    *(
-        "CrewComparison",
-        "FleetOfflineResult",
-        "FleetRun",
-        "FleetSolution",
-        "OfflineResult",
-        "Run",
-        "Solution",
-    ),
-}
-METHODS = {
-    "Dispatch": ["start", "open", "next", "record", "undo", "status", "log", "snapshot", *FLEET_ENTRIES],
-    "FleetPlanner": ["orders", "plan"],
-    "FleetPolicy": ["orders", "reset"],
-    "FleetState": ["start", "seen_by"],
-    "Instance": ["index", "travel_time", "with_outage"],
-    "Planner": ["next_stop", "plan"],
-    "Policy": ["next_stop", "reset"],
-    "State": ["start", "expected_cost", "outcomes"],
-}
 
 
 def arguments(name, function):
     yield name
     for place, each in enumerate(inspect.signature(function).parameters.values()):
+        if get_origin(each.annotation) is Unpack:  # callers know its keys, and not its name or its place
+            yield from (f"{name} keyword {key}" for key in annotations(*get_args(each.annotation)))
+            continue
         default = (
             "" if each.default is each.empty else f"={getattr(each.default, '__name__', repr(each.default))}"
         )
@@ -78,20 +57,15 @@ def arguments(name, function):
 
 
 def python_surface():
-    for name in [*trnrp.__all__, "RestorationEnv"]:
-        public = getattr(trnrp, name)
-        yield from [name] if name.endswith("Error") or name in NOT_CONSTRUCTED else arguments(name, public)
-        for method in METHODS.get(name, []):
-            yield from arguments(f"{name}.{method}", getattr(public, method))
+    for entry in entries():
+        if entry.is_importable:
+            is_called = entry.is_constructed or inspect.isfunction(entry.target)
+            yield from arguments(entry.name, entry.target) if is_called else [entry.name]
+        yield from (f"{entry.name}.{name}" for name in entry.attributes)
+        for method in entry.methods:
+            yield from arguments(f"{entry.name}.{method}", getattr(entry.target, method))
     # It takes these as **settings.
     yield from arguments("import_network", ImportSettings)
-
-
-def attribute_surface():
-    for kind, example, names in public_attributes():
-        for name in names.split():
-            value = getattr(example, name)
-            yield from arguments(f"{kind}.{name}", value) if inspect.ismethod(value) else [f"{kind}.{name}"]
 
 
 def flags(prefix, parser):
@@ -121,12 +95,12 @@ def keys(prefix, value):
 
 def surface(cli):
     Path("nodes.csv").write_text("id,parent,x,y\na,,0,0\nb,a,3,4\n")
-    lines = {*python_surface(), *attribute_surface(), *flags("trnrp", build_parser(COMMANDS))}
+    lines = {*python_surface(), *flags("trnrp", build_parser(COMMANDS))}
     for words in map(str.split, RUNS):
         command = " ".join(words[: 2 if words[0] == "dispatch" else 1])
         outcome = cli(*words, "--json")
         assert outcome.status == 0, outcome.err
-        fleet = " --crews" if {"--crews", "fleet"} & {*words} else ""
+        fleet = " --crews" * ("--crews" in words and words[0] != "dispatch")  # whose keys are always the same
         lines.update(keys(f"json {command}{fleet} ", outcome.json))
     return lines
 
