@@ -9,8 +9,9 @@ import numpy as np
 
 from trnrp.certification.certificate import RuleAudit, Witness
 from trnrp.exact.evaluation import probe_costs
+from trnrp.exact.layout import blockers_of
 from trnrp.exact.solver import stop_costs
-from trnrp.exact.sweep import blockers_of, check_fits
+from trnrp.exact.sweep import check_fits
 from trnrp.model.forest import remaining_forest
 from trnrp.model.instance import Instance
 from trnrp.model.state import State

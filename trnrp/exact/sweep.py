@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from trnrp.exact.kernels import TIE_TOLERANCE, sweep_slice
-from trnrp.exact.layout import blockers_of as blockers_of
 from trnrp.exact.layout import lay_out, new_scratch, padding
 from trnrp.exact.records import BLOCK, LOW_BITS, SLOTS, Bits, Outputs
 from trnrp.exact.slices import Slices, divide
