@@ -24,7 +24,7 @@ from benchmarks.tables import print_table
 
 CHECKOUT = Path(__file__).resolve().parent.parent
 SOURCES = ["trnrp", "cli.py"]
-SEED, STORMS = 5417, 100_000
+SEED = 5417
 _BYTES_A_MEMORY_UNIT = 1 if sys.platform == "darwin" else 1024
 
 
@@ -57,9 +57,9 @@ def _solve(nodes, repeats):
     return Row(f"solve {nodes}.json", repeats, "solve 24.json", (_generate(24), _generate(nodes)))
 
 
-def _storms(policy, *inputs):
+def _storms(policy, storms, *inputs):
     command = f"evaluate paper20 --policy {policy} --seed {SEED} --scenarios"
-    return Row(f"{command} {STORMS}", 1, f"{command} 3000", inputs, STORMS)
+    return Row(f"{command} {storms}", 1, f"{command} 1000", inputs, storms)
 
 
 ROWS = {
@@ -71,10 +71,12 @@ ROWS = {
     "solve-24": _solve(24, 3),
     "solve-26": _solve(26, 3),
     "solve-28": _solve(28, 1),
-    "storms-greedy": _storms("greedy"),
-    "storms-ps": _storms("ps"),
-    "storms-nn": _storms("nn"),
-    "storms-table": _storms("table.policy", f"train paper20 --method snrr --seed {SEED} --out table.policy"),
+    "storms-greedy": _storms("greedy", 100_000),
+    "storms-ps": _storms("ps", 100_000),
+    "storms-nn": _storms("nn", 100_000),
+    "storms-table": _storms(
+        "table.policy", 50_000, f"train paper20 --method snrr --seed {SEED} --out table.policy"
+    ),
 }
 
 
