@@ -54,7 +54,7 @@ def exact_costs(adviser: Adviser, state: State, progress: Progress) -> dict[int,
     optimal = isinstance(policy, OptimalPolicy) and policy.pruning == "none"
     if len(state.stops) > MOST_EXACT and not optimal:
         return None
-    costs = sweep(remaining_forest(state), progress=progress).first_costs
+    costs = sweep(remaining_forest(state), jobs=None, progress=progress).first_costs
     if isinstance(policy, OptimalPolicy) and optimal and state.instance is policy.instance:
         policy.decided[state] = int(state.stops[best_of(costs)])  # spares it the same solve
     return dict(zip(state.stops.tolist(), costs.tolist(), strict=True))
