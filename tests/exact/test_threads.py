@@ -2,6 +2,7 @@ import _thread
 import json
 import multiprocessing
 import threading
+import time
 from functools import partial
 
 import numpy as np
@@ -106,6 +107,7 @@ def test_ctrl_c_or_an_error_in_another_thread_stops_them_all(error, small_slices
 
     def run(self, task, thread):
         ran.append(task)
+        time.sleep(0.02)
         if thread and error is MemoryError:
             helper_ran.set()
             raise error
