@@ -9,15 +9,20 @@ import argparse
 import csv
 import inspect
 import itertools
+import json
 import multiprocessing
 import os
 import resource
+import subprocess
+import sys
+import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
 from joblib import Parallel, delayed
 
+from benchmarks.against import check_out, copy_checkout
 from benchmarks.tables import print_table
 from tests.support import random_instance
 from trnrp.exact.evaluation import regrets
@@ -36,6 +41,22 @@ from trnrp.study.figures import paired_gap
 
 CELLS = list(itertools.product((0.25, 0.5, 0.75, 0.9), (0, 1.5, 3)))
 EFFORTS = (1, 0.1)
+BEFORE_CORRIDORS = "0db110e"
+
+# Run by each version. It prints the cost of each storm and the processor time of them all.
+PLAY_STORMS = """
+import json, sys, time
+from trnrp import Planner, State, generate, simulate
+
+def play(size, p, s, seed, storms):
+    start, planner = State.start(generate(size, p, s, seed=seed)), Planner()
+    return [simulate(planner, start, frozenset(faults)).cost for faults in storms]
+
+for size, p, s in [(90, 0.5, 0), (30, 1, 0), (200, 0.05, 9)]:  # loads the kernels
+    play(size, p, s, 99, [range(size)])
+cases, began = json.load(sys.stdin), time.process_time()
+print(json.dumps([[play(*case) for case in cases], time.process_time() - began]))
+"""
 
 
 def on_two_cores(task, cases):
@@ -78,6 +99,70 @@ def optimum(quick):
             [name, len(gaps), storms, *(f"{gap.mean():.3f}%, {gap.max():.2f}%" for gap in gaps.T), target]
         )
     print_table(["Instances", "Count", "Storms each", "Planner", "Effort 0.1", "Greedy", "Target"], rows)
+
+
+def true_gap(instance, storms):
+    start, planner = State.start(instance), Planner()
+    optimum, excess = regrets(
+        start, [simulate(planner, start, one) for one in sample_scenarios(start, storms)]
+    )
+    return 100 * excess.mean() / optimum
+
+
+def gap(quick):
+    """Percent over the exact optimum beyond the planner's exact range, by summed regret.
+
+    At each size the paper's twelve cells are dealt in turn to five trees, which no other size has. Two solves
+    of 28 nodes take 4.3 GB.
+    """
+    storms, rows = 5 if quick else 200, []
+    for number, size in enumerate((24,) if quick else (24, 26, 28)):
+        cells = CELLS[:2] if quick else CELLS
+        seeds = [20 + 5 * number + at % 5 for at in range(len(cells))]
+        cases = [(generate(size, *cell, seed=seed), storms) for cell, seed in zip(cells, seeds, strict=True)]
+        gaps = np.array(on_two_cores(true_gap, cases))
+        worst = "{:.3f}% (p {}, s {})".format(gaps.max(), *cells[gaps.argmax()])
+        rows.append([size, len(set(seeds)), len(gaps), storms, f"{gaps.mean():.3f}%", worst, "0.1%, 0.5%"])
+    print_table(["Nodes", "Trees", "Cells", "Storms each", "Mean", "Worst", "Target"], rows)
+
+
+def played_by(source, cases):
+    """The cost of each storm under the planner in this folder, and its processor time for them all."""
+    words, own = (
+        [sys.executable, "-c", PLAY_STORMS],
+        {"PYTHONPATH": str(source), "NUMBA_CACHE_DIR": str(source / "cache")},
+    )
+    output = subprocess.check_output(
+        words, input=json.dumps(cases).encode(), cwd=source, env=os.environ | own
+    )
+    costs, seconds = json.loads(output)
+    return np.concatenate(costs), seconds
+
+
+def versus_row(sources, size, cells, storms):
+    cases = []
+    for seed, (p, s) in enumerate(cells, 40):
+        scenarios = sample_scenarios(State.start(generate(size, p, s, seed=seed)), storms)
+        cases.append((size, p, s, seed, [sorted(map(int, faults)) for faults in scenarios]))
+    (before, then), (after, now) = on_two_cores(played_by, [(source, cases) for source in sources])
+    scale = np.repeat(before.reshape(-1, storms).mean(axis=1), storms)  # so that each tree counts alike
+    change = paired_gap(after / scale, before / scale)
+    times = [f"{1e3 * seconds / len(before):.0f} ms" for seconds in (then, now)]
+    cost = f"{change.value:+.2f}% ± {change.upper - change.value:.2f}"
+    return [size, len(cells), storms, cost, *times, f"{now / then:.2f}"]
+
+
+def versus(quick):
+    """Cost and processor time a storm, against the planner of commit 0db110e on the same storms.
+
+    Each tree has one of the paper's cells; at 200 nodes, p is 0.5. The time includes each tree's opening
+    search, which 1,000 storms would share more widely. The target is at most twice the time at 50 nodes.
+    """
+    sizes = [(50, CELLS[:1], 3)] if quick else [(50, CELLS * 3, 40), (200, CELLS[3:6] * 8, 4)]
+    with tempfile.TemporaryDirectory() as earlier, tempfile.TemporaryDirectory() as current:
+        sources = check_out(BEFORE_CORRIDORS, Path(earlier)), copy_checkout(Path(current))
+        rows = [versus_row(sources, *size) for size in sizes]
+    print_table(["Nodes", "Trees", "Storms each", "Cost", "Time before", "Time now", "Ratio"], rows)
 
 
 def speed(quick):
@@ -198,7 +283,9 @@ def compile_kernels():
         one_storm(size, probability, repair_time)
 
 
-SECTIONS = {section.__name__: section for section in (advice, optimum, speed, latency, large, feeder)}
+SECTIONS = {
+    section.__name__: section for section in (advice, optimum, gap, versus, speed, latency, large, feeder)
+}
 
 
 def main():

@@ -7,7 +7,15 @@ from tests.support import latency, random_instance
 from trnrp.heuristics.annealing import anneal_a_priori
 from trnrp.heuristics.expected_cost import a_priori_sums, expected_cost
 from trnrp.heuristics.first_order import first_order
-from trnrp.heuristics.moves import draw_move, neighbour_lists, start_search, uniform, write_move
+from trnrp.heuristics.moves import (
+    draw_cut_move,
+    draw_move,
+    neighbour_lists,
+    start_search,
+    uniform,
+    weigh_cuts,
+    write_move,
+)
 from trnrp.heuristics.route_cost import empty_timetable, keep_route, move_bound, route_cost
 from trnrp.heuristics.search import tabulated
 from trnrp.instances.generator import generate
@@ -40,10 +48,10 @@ def random_search(forest, seed):
     return start_search(order, forest.end, neighbour_lists(forest.geometry), np.array([seed]))
 
 
-def moves(search, count):
+def moves(search, count, draw=draw_move):
     """Each move with the order that it gives, made here by slicing."""
     for _ in range(count):
-        move = draw_move(search)
+        move = draw(search)
         start, middle, end, turn_first, turn_second = move
         if end - start >= 2:
             assert 0 <= start < middle <= end <= len(search.order)
@@ -65,6 +73,16 @@ def test_a_move_exchanges_and_turns_its_pieces(size):
         changed = search.order.copy()
         write_move(search.order, move, changed)
         assert changed.tolist() == expected.tolist()
+
+
+def test_a_cut_move_cuts_at_a_long_trip():
+    search, trips = random_search(forest_of(random_instance(0, 30)), 0), np.full(30, 0.01)
+    trips[[4, 11, 20]] = 1, 1, 2
+    weigh_cuts(search, trips)
+    assert np.bincount(search.cuts)[[4, 11, 20, 30]] == pytest.approx([12.6, 12.6, 100.7, 2.1], abs=1)
+    drawn = [move for move, _ in moves(search, 500, draw_cut_move)]
+    assert all(len({4, 11, 20, 30} & set(move[:3])) >= 1 for move in drawn)
+    assert (4, 11, 20) in {move[:3] for move in drawn}
 
 
 @pytest.mark.parametrize(("size", "matrix"), [(40, True), (300, True), (300, False)])

@@ -8,9 +8,12 @@ import pytest
 
 from tests.support import random_instance, reference_optima
 from trnrp.exact.evaluation import exact_cost, regrets
+from trnrp.exact.solver import stop_costs
 from trnrp.heuristics import memory
 from trnrp.heuristics.baselines import Greedy
 from trnrp.heuristics.planner import Planner, plan_order
+from trnrp.heuristics.search import SearchLimits, search_a_priori
+from trnrp.heuristics.sketch import whole
 from trnrp.instances.generator import generate
 from trnrp.model.forest import remaining_forest
 from trnrp.model.instance import Instance, Node
@@ -19,6 +22,7 @@ from trnrp.model.simulator import follow_route, simulate
 from trnrp.model.state import State
 from trnrp.model.travel import GreatCircle
 from trnrp.runtime.errors import InputError
+from trnrp.runtime.limits import Deadline
 
 
 def changed(instance, **values):
@@ -48,6 +52,15 @@ def test_the_paper_size_is_played_near_the_optimum_when_the_search_makes_the_fir
         gaps.append(excess.mean() / optimum)
     assert np.mean(gaps) < 0.0015
     assert max(gaps) < 0.006
+
+
+@pytest.mark.parametrize(("probability", "seed", "shape"), [(0.25, 1060, "circle"), (0.5, 1087, "rectangle")])
+def test_it_values_what_a_repair_reveals(probability, seed, shape):
+    """The best a priori route starts at a stop that costs over 1% more."""
+    start = State.start(generate(22, probability, 0, seed=seed, shape=shape))
+    costs, forest = stop_costs(start), remaining_forest(start)
+    route = search_a_priori(whole(forest), SearchLimits(1e6, 0, Deadline()))[0]
+    assert costs[Planner().next_stop(start)] == min(costs.values()) < 0.99 * costs[forest.nodes[route[0]]]
 
 
 @pytest.mark.parametrize("effort", [0.1, 1])

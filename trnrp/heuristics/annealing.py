@@ -4,15 +4,22 @@ A move is taken when it raises the cost by less than the temperature × the dark
 random factor. The temperature is thus a travel time, and early and late parts of the order settle together.
 """
 
-import numpy as np
-
 from trnrp.heuristics.expected_cost import APrioriSums, expected_cost, rough_change
-from trnrp.heuristics.moves import SearchState, copy_part, draw_move, uniform, write_move
+from trnrp.heuristics.moves import (
+    SearchState,
+    copy_part,
+    draw_cut_move,
+    draw_move,
+    uniform,
+    weigh_cuts,
+    write_move,
+)
 from trnrp.heuristics.route_cost import Timetable, keep_route, move_bound, route_cost
 from trnrp.model.forest import Forest
 from trnrp.runtime.jit import inlined_kernel, lean_kernel
 
 _WORK_OF_A_DRAW = 8  # work is counted in stops costed
+_CUT_MOVES = 0.4  # their share
 
 
 @inlined_kernel
@@ -29,11 +36,11 @@ def anneal_a_priori(
     """Anneal on the expected cost. Returns the cost of `search.best`."""
     order, changed = search.order, search.changed
     size, done = len(order), 0
-    origin, keep = int(np.int64(0)), bool(np.bool_(True))  # a literal would compile its callee anew
-    cost = least = expected_cost(sums, order, origin, size, keep)
-    copy_part(order, search.best, origin, size)
+    cost = least = expected_cost(sums, order, 0, size, True)
+    copy_part(order, search.best, 0, size)
+    weigh_cuts(search, sums.trip)
     while done < work:
-        move = draw_move(search)
+        move = draw_cut_move(search) if uniform(search.stream) < _CUT_MOVES else draw_move(search)
         start, end = move.start, move.end
         done += _WORK_OF_A_DRAW
         if end - start < 2:
@@ -44,15 +51,16 @@ def anneal_a_priori(
             continue
         done += _WORK_OF_A_DRAW + end - start
         write_move(order, move, changed)
-        if expected_cost(sums, changed, start, end, not keep) >= limit:
+        if expected_cost(sums, changed, start, end, False) >= limit:
             copy_part(order, changed, start, end)
             continue
         _accept(search, start, end)
-        cost = expected_cost(sums, order, start, size, keep)
+        cost = expected_cost(sums, order, start, size, True)
+        weigh_cuts(search, sums.trip)
         done += 2 * (size - start)
         if cost < least:
             least = cost
-            copy_part(order, search.best, origin, size)
+            copy_part(order, search.best, 0, size)
     return least
 
 
@@ -67,9 +75,9 @@ def anneal_route(
 ) -> float:
     """Anneal on the cost of a route through known faults. Returns the cost of `search.best`."""
     order, changed = search.order, search.changed
-    size, done, origin = len(order), 0, int(np.int64(0))
+    size, done = len(order), 0
     cost = least = keep_route(forest, timetable, order, search.position)
-    copy_part(order, search.best, origin, size)
+    copy_part(order, search.best, 0, size)
     while done < work:
         move = draw_move(search)
         start, end = move.start, move.end
@@ -95,5 +103,5 @@ def anneal_route(
         done += size
         if cost < least:
             least = cost
-            copy_part(order, search.best, origin, size)
+            copy_part(order, search.best, 0, size)
     return least

@@ -45,6 +45,7 @@ class APrioriSums(NamedTuple):
     spent: Floats  # expected cost so far
     skip: Floats
     load: Floats  # what the k-th leg is multiplied by
+    trip: Floats  # expected travel time at the k-th turn
 
 
 def a_priori_sums(forest: Forest, waits: Flags, background: float) -> APrioriSums:
@@ -55,7 +56,7 @@ def a_priori_sums(forest: Forest, waits: Flags, background: float) -> APrioriSum
     times, legs, restored = aligned.reshape(3, -1)
     times.reshape(-1, _ROW)[: size + 1, : size + 1] = forest.geometry.matrix
     ancestors, remaining = np.zeros((2, size + 1), dtype=np.int64)
-    by_stop = np.zeros((5, size + 1))
+    by_stop = np.zeros((6, size + 1))
     sums = APrioriSums(
         forest.probability, forest.repair_time, waits, ancestors, times, legs, restored, remaining, *by_stop
     )
@@ -111,9 +112,9 @@ def expected_cost(sums: APrioriSums, order: Ints, start: int, end: int, keep: bo
             onward = multiply_add(1.0 - skip, load(times, stop * _ROW + lane, _LANES), -0.0)
             store(legs, scratch + lane, multiply_add(skip, load(legs, scratch + lane, _LANES), onward))
         if keep:
-            sums.skip[at], sums.load[at] = skip, leg_load
+            sums.skip[at], sums.load[at], sums.trip[at] = skip, leg_load, (1.0 - skip) * leg
             sums.remaining[at + 1], sums.dark[at + 1], sums.spent[at + 1] = remaining, dark, cost
-            sums.clock[at + 1] = sums.clock[at] + (1.0 - skip) * leg + repair
+            sums.clock[at + 1] = sums.clock[at] + sums.trip[at] + repair
             _copy_row(sums, scratch, (at + 1) * _ROW, size)
     unmoved = 1.0
     for at in range(end, size):

@@ -1,4 +1,4 @@
-"""What the planner keeps between calls on one instance. It saves time, and never changes an advice."""
+"""What the planner keeps between calls on one instance. It saves time, and never changes a decision."""
 
 from trnrp.exact.numbering import Numbering
 from trnrp.exact.sweep import sweep

@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from trnrp.model.travel import Geometry
-from trnrp.runtime.arrays import Ints
+from trnrp.runtime.arrays import Floats, Ints
 from trnrp.runtime.jit import inlined_kernel
 
 _NEIGHBOURS = 10
 _LONGEST_SHIFT = 100
 _ROWS_AT_ONCE = 256
+_CUTS = 128
 
 # Kinds of move, as running shares of 1024. In the rest, one stop travels alone.
 _TURN_ROUND = 100
@@ -38,13 +39,15 @@ class SearchState(NamedTuple):
     position: Ints  # of each node in `order`; -1 for the crew
     end: Ints  # as in the forest
     near: Ints
+    cuts: Ints  # positions to draw from; see `weigh_cuts`
     stream: Ints
 
 
 def start_search(order: Ints, end: Ints, near: Ints, stream: Ints) -> SearchState:
     position = np.empty(len(order) + 1, dtype=np.int64)
     position[order], position[-1] = np.arange(len(order)), -1
-    return SearchState(order.copy(), order.copy(), order.copy(), position, end, near, stream)
+    cuts = np.zeros(_CUTS, dtype=np.int64)
+    return SearchState(order.copy(), order.copy(), order.copy(), position, end, near, cuts, stream)
 
 
 def neighbour_lists(geometry: Geometry) -> Ints:
@@ -131,6 +134,36 @@ def draw_move(search: SearchState) -> Move:
     if gap > high:
         return Move(low, high, gap, turn, False)
     return Move(low, high, high if turn else low, turn, False)
+
+
+@inlined_kernel
+def weigh_cuts(search: SearchState, trips: Floats) -> None:
+    """List each position in `cuts` in proportion to the cube of the trip there. The end has a share too."""
+    size, total, passed, filled = len(search.order), 0.0, 0.0, 0
+    for at in range(size):
+        total += trips[at] ** 3
+    for at in range(size + 1):
+        passed += trips[at] ** 3 if at < size else total
+        while filled < _CUTS and (filled + 0.5) * total * (1 + 0.5 / size) <= passed * _CUTS:
+            search.cuts[filled] = at
+            filled += 1
+
+
+@inlined_kernel
+def draw_cut_move(search: SearchState) -> Move:
+    """A move that cuts the order at long trips, and so exchanges whole branches, as `draw_move` seldom does.
+
+    Half of the time, one cut lies behind a neighbour of the stop at another.
+    """
+    size, cuts, coins = len(search.order), search.cuts, int(uniform(search.stream) * 2**40)
+    one, other, third = cuts[coins & _CUTS - 1], cuts[coins >> 8 & _CUTS - 1], cuts[coins >> 16 & _CUTS - 1]
+    if coins >> 24 & 1 and one < size:
+        other = 1 + _beside(search, search.order[one], True, (coins >> 28) * 2.0**-12 * 0.75)
+    start, end = min(one, other, third), max(one, other, third)
+    middle, turn = one + other + third - start - end, coins >> 25 & 3
+    if start < middle < end:
+        return Move(start, middle, end, turn == 0, turn == 1)
+    return Move(start, end, end if turn == 0 else start, True, False)
 
 
 @inlined_kernel

@@ -1,8 +1,9 @@
 """The planner: a policy that needs no training, for any state of any instance.
 
-At each stop it solves what is left exactly if that is cheap. Otherwise it searches for an order of the stops
-with a low expected cost, on a sketch where the forest is large, and goes to the first. On a large forest with
-sparse faults and long repairs, it plays sampled storms from a few candidate stops instead.
+At each stop it solves what is left exactly if that is cheap. Otherwise it searches for a few orders of the
+stops with a low expected cost, and takes the first stop of the best adaptive policy that keeps near them.
+On a large forest it goes to the first stop of the best order on a sketch; or, with sparse faults and long
+repairs, it plays sampled storms from a few candidate stops.
 """
 
 import math
@@ -12,10 +13,12 @@ import numpy as np
 
 from trnrp.exact.policy import optimal_order
 from trnrp.exact.sweep import best_of, sweep
+from trnrp.heuristics.corridor import corridor_costs
 from trnrp.heuristics.expected_cost import MOST_NODES
 from trnrp.heuristics.first_order import first_order
 from trnrp.heuristics.lookahead import best_by_rollouts, suits_rollouts
 from trnrp.heuristics.memory import AdviceCache, EndgameTable
+from trnrp.heuristics.opening import Opening
 from trnrp.heuristics.scores import score_nodes
 from trnrp.heuristics.search import SearchLimits, search_a_priori, search_route, work_within
 from trnrp.heuristics.sketch import sketch, whole
@@ -29,17 +32,22 @@ from trnrp.runtime.arrays import Ints
 from trnrp.runtime.errors import InputError
 from trnrp.runtime.limits import Deadline
 
-# Work for one advice at effort 1. A poor stop costs in proportion to both the customers who are dark and the
-# time they have left to wait, so the second part shrinks with the square of the share that is still dark.
+# Work for one decision at effort 1. A poor stop costs in proportion to both the customers who are dark and
+# the time they have left to wait, so the second part shrinks with the square of the share that is dark.
 _LEAST_WORK = 40_000
-_OPENING_WORK = 480_000
+_EARLY_WORK = 480_000
 _MOST_SKETCH_WORK = 150_000  # more would only fit the order to the sketch's own error
 _SKETCH_SIZE = 40
-_LEAST_STORMS, _OPENING_STORMS = 15, 45
+_FULL_SEARCH_SIZE = 50  # the search of a smaller forest is done sooner
+_SETS_A_UNIT = 0.015  # the room of a corridor, for each unit of a decision's work
+_LEAST_SETS_A_NODE = 20  # a narrower corridor is not worth laying out
+_MOST_SETS = 200_000  # a tenth of a second, which cannot be cut short
+_CLEARLY_CHEAPER = 1 - 1e-5  # by more than the rounding of a corridor's costs
+_LEAST_STORMS, _EARLY_STORMS = 15, 45
 _MOST_ROUTE_WORK = 2e8
 _OUTAGE_WORK = 2**20  # an outage that one such sweep solves is played exactly throughout
 _MOST_EXACT = 22  # 34 MB
-_MOST_ROUTED = 200  # with more known faults than this, an advice's work goes further on a sketch
+_MOST_ROUTED = 200  # with more known faults than this, a decision's work goes further on a sketch
 
 
 class _Remembered(NamedTuple):
@@ -50,6 +58,7 @@ class _Remembered(NamedTuple):
     customers: float  # dark at the start
     size: int  # stops open at the start
     route: Ints | None  # from the start, where no node is in doubt
+    opening: Opening | None
     endgames: EndgameTable | None
     advice: AdviceCache
 
@@ -60,9 +69,9 @@ class Planner(Policy):
     Without a time limit, its advice depends on the state, the effort and the seed alone.
 
     Args:
-        effort: Scales the work of each advice.
+        effort: Scales the work of each decision.
         seed: Seeds the search.
-        time_limit: Seconds for each advice. It can only cut the work short; to use all of the time, pass
+        time_limit: Seconds for each decision. It can only cut the work short; to use all of the time, pass
             `effort=math.inf` with it.
 
     Raises:
@@ -97,6 +106,12 @@ class Planner(Policy):
 
         They are the stops of the plan if just those hidden nodes are faulty whose probability is at least a
         half. What the crew finds can change all but the first.
+
+        Args:
+            state: What the crew knows.
+
+        Returns:
+            The numbers of the nodes, in order.
         """
         deadline, instance = Deadline(self.time_limit), state.instance
         memory, stops = self._memory_of(instance, deadline), state.stops
@@ -125,9 +140,10 @@ class Planner(Policy):
             known = np.array(sorted(state.known_faults))
             return known[np.argsort(instance.travel_times(state.location, known), kind="stable")[:2]]
         share = state.weight_dark / max(memory.customers, state.weight_dark)
-        work = _LEAST_WORK + _OPENING_WORK * share**2
+        work = _LEAST_WORK + _EARLY_WORK * share**2
         limits = SearchLimits(self.effort * work, int(self.seed), deadline)
-        if _exact_is_cheap(len(stops), limits) or self._solves_outage(max(len(stops), memory.size), deadline):
+        endgame = _exact_is_cheap(len(stops), limits._replace(work=self.effort * _LEAST_WORK))
+        if endgame or self._solves_outage(max(len(stops), memory.size), deadline):
             stop = memory.endgames.stop(state, len(stops)) if memory.endgames else None
             if stop is None:
                 stop = stops[best_of(sweep(contract(state, stops)).first_costs)]
@@ -135,18 +151,25 @@ class Planner(Policy):
         forest = contract(state, stops)
         if forest.size <= _MOST_ROUTED and forest.probability.min() == 1:
             return forest.nodes[search_route(forest, limits)]
-        size = round(min(MOST_NODES, max(8, _SKETCH_SIZE * self.effort**0.2)))
-        if forest.size <= min(MOST_NODES, 1.5 * size):
-            return forest.nodes[search_a_priori(whole(forest), limits)]
+        if self._searches_whole(forest.size):
+            leads = memory.opening.routes_through(forest) if memory.opening else []
+            return forest.nodes[_adaptive_order(forest, limits, leads)]
         scores = score_nodes(forest)
         if suits_rollouts(forest, scores):
-            storms = self.effort * (_LEAST_STORMS + _OPENING_STORMS * share**2)
+            storms = self.effort * (_LEAST_STORMS + _EARLY_STORMS * share**2)
             return forest.nodes[[best_by_rollouts(forest, scores, storms, limits.seed, deadline)]]
-        small = sketch(forest, scores, size)
+        small = sketch(forest, scores, self._sketch_size)
         if np.count_nonzero(~small.groups) == 1:
             return small.forest.nodes[:1]
-        order = search_a_priori(small, limits._replace(work=self.effort * min(work, _MOST_SKETCH_WORK)))
+        order = search_a_priori(small, limits._replace(work=self.effort * min(work, _MOST_SKETCH_WORK)))[0]
         return small.forest.nodes[order[~small.groups[order]]]
+
+    @property
+    def _sketch_size(self) -> int:
+        return round(min(MOST_NODES, max(8, _SKETCH_SIZE * math.pow(self.effort, 0.2))))
+
+    def _searches_whole(self, size: int) -> bool:
+        return size <= min(MOST_NODES, 1.5 * self._sketch_size)
 
     def _solves_outage(self, size: int, deadline: Deadline) -> bool:
         return _exact_is_cheap(size, SearchLimits(self.effort * _OUTAGE_WORK, 0, deadline))
@@ -161,11 +184,28 @@ class Planner(Policy):
             # A table would break ties toward the nodes that `_open_stops` drops.
             tabled = self.time_limit is None and forest.size == len(start.stops)
             endgames = EndgameTable(start) if tabled else None
+            # Under a time limit, each decision's time is its own.
+            opens = self.time_limit is None and self._searches_whole(forest.size)
+            opening = Opening(forest, self.effort, int(self.seed)) if opens else None
             memory = _Remembered(
-                instance, settings, start.weight_dark, forest.size, route, endgames, AdviceCache()
+                instance, settings, start.weight_dark, forest.size, route, opening, endgames, AdviceCache()
             )
             self._memory = memory
         return memory
+
+
+def _adaptive_order(forest: Forest, limits: SearchLimits, leads: list[Ints]) -> Ints:
+    """The best a priori route; or a stop alone, where a policy that adapts does better to go there."""
+    deadline = limits.deadline
+    work = limits.work * min(1.0, forest.size / _FULL_SEARCH_SIZE)
+    routes = search_a_priori(
+        whole(forest), SearchLimits(work, limits.seed, Deadline(deadline.share(0.7))), leads
+    )
+    sets = int(min(_MOST_SETS, _SETS_A_UNIT * min(limits.work, work_within(deadline))))
+    if sets < _LEAST_SETS_A_NODE * forest.size:
+        return routes[0]
+    costs = corridor_costs(forest, np.array(routes), sets)
+    return np.array([costs.argmin()]) if costs.min() < _CLEARLY_CHEAPER * costs[routes[0][0]] else routes[0]
 
 
 def plan_order(forest: Forest, effort: float = 1.0, seed: int = 0, time_limit: float | None = None) -> Ints:

@@ -1,10 +1,12 @@
-"""Rounds of annealing, each from a fresh order, within a budget of work and of time.
+"""Rounds of annealing, each from another order, within a budget of work and of time.
 
 A unit of work is about what it takes to cost one stop. Counting work, not time, makes a search repeatable.
 """
 
+import itertools
 import math
-from collections.abc import Callable
+import random
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -18,13 +20,15 @@ from trnrp.heuristics.route_cost import empty_timetable
 from trnrp.heuristics.sketch import Sketch
 from trnrp.model.forest import Forest
 from trnrp.model.travel import Geometry
-from trnrp.runtime.arrays import Ints
+from trnrp.runtime.arrays import Flags, Ints
 from trnrp.runtime.limits import Deadline
 
 _MOST_TABULATED = 255  # above this many nodes, travel times are worked out as needed
 _WORK_BETWEEN_CHECKS = 1_000_000  # of the clock and of Ctrl-C
 _MOST_WORK = 1e18
-_NOISE = 3.0
+_MOST_KEPT = 24
+_UNCROSSED_ROUNDS = 12  # after these, two rounds in three start from a cross of two results
+_NOISE = 4.0
 
 
 class SearchLimits(NamedTuple):
@@ -33,28 +37,32 @@ class SearchLimits(NamedTuple):
     deadline: Deadline
 
 
-class _Cooling(NamedTuple):
+class _Annealer(NamedTuple):
+    anneal: Callable[[SearchState, int, float, float], float]
     round_work: float  # for each pair of nodes
     temperatures: tuple[float, ...]  # at the start of a full round, in mean legs; rounds take them in turn
-
-
-_ROUTE_COOLING = _Cooling(150, (0.6, 0.6, 1.5, 0.3))
-_A_PRIORI_COOLING = _Cooling(60, (0.2, 0.2, 0.6))
 
 
 def search_route(forest: Forest, limits: SearchLimits) -> Ints:
     """A cheap route through a forest in which every probability is 1."""
     if forest.size <= _MOST_TABULATED:
         forest = tabulated(forest)
-    anneal = partial(anneal_route, forest, empty_timetable(forest.size))
-    return _best_of_rounds(forest, anneal, _ROUTE_COOLING, limits)
+    annealer = _Annealer(
+        partial(anneal_route, forest, empty_timetable(forest.size)), 150, (0.6, 0.6, 1.5, 0.3)
+    )
+    return _best_of_rounds(forest, np.zeros(forest.size, dtype=np.bool_), annealer, limits, [])[0]
 
 
-def search_a_priori(sketch: Sketch, limits: SearchLimits) -> Ints:
-    """An order of low expected cost. No group comes before an ancestor, so the first node is a real stop."""
+def search_a_priori(sketch: Sketch, limits: SearchLimits, leads: Sequence[Ints] = ()) -> list[Ints]:
+    """Different orders of low expected cost, the best first.
+
+    The search starts from the best of the orders in `leads`, and from fresh ones. No group comes before an
+    ancestor, so the first node of an order is a real stop.
+    """
     forest = tabulated(sketch.forest)
-    anneal = partial(anneal_a_priori, a_priori_sums(forest, sketch.groups, sketch.background))
-    return _best_of_rounds(forest, anneal, _A_PRIORI_COOLING, limits)
+    sums = a_priori_sums(forest, sketch.groups, sketch.background)
+    annealer = _Annealer(partial(anneal_a_priori, sums), 40, (0.25,))
+    return _best_of_rounds(forest, sketch.groups, annealer, limits, leads)
 
 
 def tabulated(forest: Forest) -> Forest:
@@ -63,43 +71,110 @@ def tabulated(forest: Forest) -> Forest:
     return forest._replace(geometry=geometry)
 
 
-def _best_of_rounds(
-    forest: Forest,
-    anneal: Callable[[SearchState, int, float, float], float],
-    cooling: _Cooling,
-    limits: SearchLimits,
-) -> Ints:
-    stream, deadline = np.array([limits.seed % 2**63]), limits.deadline
-    best, least = first_order(forest, stream, 0.0), math.inf
-    if forest.size < 2 or deadline.passed:
-        return best
-    near = neighbour_lists(forest.geometry)
-    work, full_round = min(limits.work, _MOST_WORK), cooling.round_work * forest.size**2
-    rounds = max(1, round(work / full_round))
-    steps = max(1, math.ceil(work / rounds / _WORK_BETWEEN_CHECKS))
-    for number in range(rounds):
-        search = start_search(
-            first_order(forest, stream, _NOISE) if number else best, forest.end, near, stream
-        )
-        # A round cut short by work or time could not undo what a hot start does, so it starts cooler.
-        share = min(1.0, work / rounds / full_round, work_within(deadline) / full_round)
-        hottest = share * _mean_leg(forest, best) * cooling.temperatures[number % len(cooling.temperatures)]
-        clock = Deadline(deadline.remaining)
-        for step in range(steps):
-            left = min(1 - step / steps, 1 - clock.elapsed / (clock.seconds + 1e-9))
-            cost = anneal(
-                search, int(work / rounds / steps), hottest * left, hottest * max(0.0, left - 1 / steps)
-            )
-            if cost < least:
-                best, least = search.best.copy(), cost
-            if deadline.passed:
-                return best
-    return best
-
-
 def work_within(deadline: Deadline) -> float:
     """A cautious guess at the work that fits in the time left."""
     return deadline.remaining * 5e7
+
+
+def _best_of_rounds(
+    forest: Forest, waits: Flags, annealer: _Annealer, limits: SearchLimits, leads: Sequence[Ints]
+) -> list[Ints]:
+    """The results of the best rounds, the best first, and of equal costs only one."""
+    stream, deadline = np.array([limits.seed % 2**63]), limits.deadline
+    greedy = first_order(forest, stream, 0.0)
+    if forest.size < 2 or deadline.passed:
+        return [greedy]
+    near, leg = neighbour_lists(forest.geometry), _mean_leg(forest, greedy)
+    work, full_round = min(limits.work, _MOST_WORK), annealer.round_work * forest.size**2
+    rounds = max(1, round(work / full_round))
+    found: dict[float, Ints] = {}
+    draw, nearest = random.Random(limits.seed).random, near[0, -1]
+    fresh = _fresh_orders(forest, waits, nearest[nearest < forest.size], stream, draw)
+    leads = _cheapest_first(leads, annealer, start_search(greedy, forest.end, near, stream))
+    starts = itertools.islice(_starts(leads or [greedy], fresh, found, draw), rounds)
+    for order, temperature in zip(starts, itertools.cycle(annealer.temperatures)):
+        # A round cut short by work or time could not undo what a hot start does, so it starts cooler.
+        share = min(1.0, work / rounds / full_round, work_within(deadline) / full_round)
+        search = start_search(order, forest.end, near, stream)
+        cost, best = _round(annealer, search, work / rounds, share * leg * temperature, deadline)
+        found.setdefault(cost, best)
+        if len(found) > _MOST_KEPT:
+            del found[max(found)]
+        if deadline.passed:
+            break
+    return _by_cost(found)
+
+
+def _round(
+    annealer: _Annealer, search: SearchState, work: float, hottest: float, deadline: Deadline
+) -> tuple[float, Ints]:
+    """Cool down to 0 by the end of the work or of the time. Returns the best order met, after its cost."""
+    steps = max(1, math.ceil(work / _WORK_BETWEEN_CHECKS))
+    clock, least, best = Deadline(deadline.remaining), math.inf, search.order
+    for step in range(steps):
+        left = min(1 - step / steps, 1 - clock.elapsed / (clock.seconds + 1e-9))
+        cost = annealer.anneal(
+            search, int(work / steps), hottest * left, hottest * max(0.0, left - 1 / steps)
+        )
+        if cost < least:
+            least, best = cost, search.best.copy()
+        if deadline.passed:
+            break
+    return least, best
+
+
+def _starts(
+    leads: Sequence[Ints], fresh: Iterator[Ints], found: dict[float, Ints], draw: Callable[[], float]
+) -> Iterator[Ints]:
+    """The order that each round starts from. `found` must hold the results so far, by their costs.
+
+    Leads and fresh orders take turns. Later, most rounds join the beginning of one result to the rest of
+    another, so that a good beginning is not lost for having had a poor end.
+    """
+    for number in range(_UNCROSSED_ROUNDS):
+        yield leads[number // 2] if number % 2 == 0 and number // 2 < len(leads) else next(fresh)
+    while True:
+        for good_one_first in (True, False):
+            orders = _by_cost(found)
+            good, other = orders[int(0.5 * len(orders) * draw() ** 3)], orders[int(len(orders) * draw())]
+            head, tail = (good, other) if good_one_first else (other, good)
+            yield _joined(head[: int(len(head) * (0.1 + 0.5 * draw()))], tail)
+        yield next(fresh)
+
+
+def _fresh_orders(
+    forest: Forest, waits: Flags, nearest: Ints, stream: Ints, draw: Callable[[], float]
+) -> Iterator[Ints]:
+    """Noisy greedy orders. Two in three first drive up the line from one of the nodes `nearest` the crew.
+
+    A greedy order has parents first, and annealing seldom finds its way from there to such a route.
+    """
+    for drives_up in itertools.cycle((True, False, True)):
+        line, node = [], nearest[int(len(nearest) * draw() ** 2)] if drives_up else -1
+        while node >= 0:
+            line += [] if waits[node] else [node]
+            node = forest.parent[node]
+        yield _joined(np.array(line, dtype=np.int64), first_order(forest, stream, _NOISE))
+
+
+def _joined(head: Ints, order: Ints) -> Ints:
+    """`head`, and then the rest of `order`."""
+    left = np.ones(len(order), dtype=np.bool_)
+    left[head] = False
+    return np.concatenate([head, order[left[order]]])
+
+
+def _cheapest_first(orders: Sequence[Ints], annealer: _Annealer, scratch: SearchState) -> list[Ints]:
+    """Of equal costs, only one. Annealing with no work to do just costs its order."""
+    costed = {}
+    for order in orders:
+        scratch.order[:] = order
+        costed[annealer.anneal(scratch, 0, 0.0, 0.0)] = order
+    return _by_cost(costed)
+
+
+def _by_cost(orders: dict[float, Ints]) -> list[Ints]:
+    return [orders[cost] for cost in sorted(orders)]
 
 
 def _mean_leg(forest: Forest, order: Ints) -> float:
