@@ -18,13 +18,16 @@ class Budget:
         self.work = math.inf if work is None else work
         self.deadline = Deadline(time_limit)
         self.spent = 0.0
+        self.reserved = 0.0  # for a later step, and so no part of `left`
         self.timed_out = False
         self._progress = progress
 
     @property
     def left(self) -> float:
         """The work to plan for. Without a limit on work, it is what the time that remains should allow."""
-        return max(0.0, self.work - self.spent) if self.work < math.inf else self._work_in_time_left()
+        return max(
+            0.0, (self.work - self.spent if self.work < math.inf else self.work_in_time) - self.reserved
+        )
 
     @property
     def bound_by_clock(self) -> bool:
@@ -42,7 +45,9 @@ class Budget:
         self.timed_out |= passed
         return passed
 
-    def _work_in_time_left(self) -> float:
+    @property
+    def work_in_time(self) -> float:
+        """The work that the time left should allow."""
         # Compiling takes time and does no work, so the pace is trusted only once there has been some work.
         pace = (self.spent + 2.0) / (self.deadline.elapsed + 2.0)
         return 0.9 * min(1.0, pace) * self.deadline.remaining

@@ -8,6 +8,7 @@ from trnrp.model.forest import Forest
 from trnrp.model.travel import Geometry, along_surface
 from trnrp.offline.budget import Budget
 from trnrp.offline.horn import dark_during, horn_order
+from trnrp.offline.routes import greatest_upstream
 from trnrp.runtime.arrays import Floats, Ints
 
 _NEIGHBOURS = 16
@@ -88,7 +89,7 @@ def two_leg_bound(forest: Forest, nearest: Nearest, work: float, budget: Budget)
         dark = dark_during(forest, horn_order(forest, np.maximum(durations, 0.0)))
         dark[durations < 0] = total
         # The repair that ends a customer's wait has no leg out.
-        unmade = _greatest_upstream(forest, (penalty[:count] + least[:count]) / 2)
+        unmade = greatest_upstream(forest, (penalty[:count] + least[:count]) / 2)
         ends = total * float((from_start - penalty[:count]).min()) / 2 - float(
             (forest.customers * unmade).sum()
         )
@@ -118,13 +119,3 @@ def _both_ways(nearest: Nearest, reach: Floats) -> tuple[Ints, Ints, Floats]:
     )
     by_owner = np.argsort(owner, kind="stable")
     return owner[by_owner], other[by_owner], times[by_owner]
-
-
-def _greatest_upstream(forest: Forest, values: Floats) -> Floats:
-    """By fault, the greatest value from its root down to it, by pointer doubling."""
-    above = np.where(forest.parent < 0, np.arange(forest.size), forest.parent)
-    while True:
-        values, higher = np.maximum(values, values[above]), above[above]
-        if (higher == above).all():
-            return values
-        above = higher

@@ -43,6 +43,16 @@ def route_cost(forest: Forest, order: Ints) -> float:
     return float(forest.customers @ lit_at[:-1])
 
 
+def greatest_upstream(forest: Forest, values: Floats) -> Floats:
+    """By fault, the greatest value from its root down to it, by pointer doubling."""
+    above = np.where(forest.parent < 0, np.arange(forest.size), forest.parent)
+    while True:
+        values, higher = np.maximum(values, values[above]), above[above]
+        if (higher == above).all():
+            return values
+        above = higher
+
+
 def leg_durations(forest: Forest) -> Floats:
     """Travel from each place, the start last, to each fault, plus that fault's repair."""
     durations: Floats = forest.travel_matrix()[:, :-1] + forest.repair_time

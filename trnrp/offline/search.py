@@ -46,6 +46,11 @@ def searchable(count: int, work: float) -> bool:
     return count <= MAX_FAULTS and work >= 1e-3 + 4e-9 * count**4
 
 
+def usual_proof_work(count: int) -> float:
+    """Fitted to sampled storms. Even customers and long repairs need less."""
+    return 0.3 * math.exp((count - 42) / 6.5)
+
+
 def close_gap(incumbent: Incumbent, budget: Budget) -> None:
     """Work until the route is proven, the budget is spent or a pass can be no wider."""
     if incumbent.closed:

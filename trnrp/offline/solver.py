@@ -15,7 +15,7 @@ from trnrp.offline.budget import Budget
 from trnrp.offline.horn import dark_during, horn_bound, horn_order
 from trnrp.offline.neighbours import find_nearest, two_leg_bound
 from trnrp.offline.routes import Incumbent, OfflineResult
-from trnrp.offline.search import close_gap, searchable
+from trnrp.offline.search import close_gap, searchable, usual_proof_work
 from trnrp.offline.trunk import closure_work, travel_trunk
 from trnrp.runtime.errors import InputError, LimitError
 from trnrp.runtime.limits import Progress, available_memory, describe_bytes, no_progress
@@ -23,12 +23,15 @@ from trnrp.runtime.limits import Progress, available_memory, describe_bytes, no_
 SOLVERS = ("auto", "dp", "mip", "heuristic")
 _MOST_FOR_DP = 16  # beyond this the search is quicker
 _MOST_OFTEN_PROVEN = 50  # beyond this the search may end below the bound from neighbours
-_MOST_IN_TRUNK = 48
+_LEAST_TIMED = 33  # with fewer faults the search is better, whatever the work
+_PROOF_SHARE = 0.2  # of the usual work of a proof, from which one is tried
+_MOST_RESERVE = 3.0
+_MOST_IN_TRUNK = 500
 _TINY = 1e-9
 
 # Each step gets at most the work that is left, divided by its number.
-_BOUND_PART_BEFORE_SEARCH, _BOUND_PART = 30, 3
-_CLOSURE_PART, _TRUNK_SEARCH_PART = 2, 4
+_BOUND_PART_BEFORE_OTHERS, _BOUND_PART = 30, 3
+_CLOSURE_PART, _TRUNK_PART, _RESERVE_PART = 2, 3, 4
 _MIP_START_PART = 2  # of the time
 
 
@@ -42,7 +45,8 @@ class _Planning(NamedTuple):
 _BEFORE_SMALL_SEARCH = _Planning(0.15, 20)  # the search finds the best route soon enough
 _BEFORE_LARGE_SEARCH = _Planning(3.0, 20)
 _AS_HEURISTIC = _Planning(1.0, 1)
-_WITHOUT_SEARCH = _Planning(5.0, 3)
+_BEFORE_TIMED_BOUND = _Planning(5.0, 8)
+_BEFORE_TRUNK = _Planning(5.0, 3)
 _ON_TRUNK = _Planning(0.1, 10)
 _PLANNER_WORK_A_CUBE, _MOST_PLANNER_WORK = 7e-7, 2.0  # at effort 1, which grows with the cube of the faults
 _PLANNER_SLACK = 3  # with less time than this many times its work, the planner hurries
@@ -76,14 +80,18 @@ def solve_offline(
         LimitError: There are too many faults for the DP or the MIP.
     """
     start = State.start(instance)
+    check_scenario(start, scenario)
+    forest = fault_forest(start, frozenset(scenario))
+    result = solve_forest(forest, solver=solver, time_limit=time_limit, work=work, progress=progress)
+    return replace(result, route=tuple(forest.nodes[list(result.route)].tolist()))
+
+
+def check_scenario(start: State, scenario: Scenario) -> None:
     for stray in set(scenario).difference(start.stops.tolist()):
         raise InputError(
             f"the scenario holds {stray!r}, which is not the number of a dark node. "
             "instance.index(id) gives a node's number."
         )
-    forest = fault_forest(start, frozenset(scenario))
-    result = solve_forest(forest, solver=solver, time_limit=time_limit, work=work, progress=progress)
-    return replace(result, route=tuple(forest.nodes[list(result.route)].tolist()))
 
 
 def solve_forest(
@@ -108,21 +116,56 @@ def solve_forest(
     durations = forest.repair_time + nearest.way_in[:-1]
     incumbent = Incumbent(forest, horn_order(forest, durations))
     incumbent.offer_bound(float((dark_during(forest, incumbent.order) * durations).sum()))
-    searching = solver == "auto" and searchable(forest.size, budget.left)
-    small = forest.size <= _MOST_OFTEN_PROVEN
-    if not incumbent.closed and forest.size > 1 and not (searching and small):
-        part = _BOUND_PART_BEFORE_SEARCH if searching else _BOUND_PART
+    searching = solver == "auto" and _worth_searching(forest, budget.left)
+    timing = solver == "auto" and not searching and _worth_timing(forest, budget.left)
+    small = searching and forest.size <= _MOST_OFTEN_PROVEN
+    if not incumbent.closed and forest.size > 1 and not small:
+        part = _BOUND_PART_BEFORE_OTHERS if searching or timing else _BOUND_PART
         incumbent.offer_bound(two_leg_bound(forest, nearest, budget.left / part, budget))
-    if searching:
-        _plan(incumbent, _BEFORE_SMALL_SEARCH if small else _BEFORE_LARGE_SEARCH, budget)
-        close_gap(incumbent, budget)
-        return incumbent.result("search", budget.bound_by_clock)
     if solver == "heuristic":
         _plan(incumbent, _AS_HEURISTIC, budget)
+        return incumbent.result("bounds", budget.timed_out)
+    if searching:
+        _plan(incumbent, _BEFORE_SMALL_SEARCH if small else _BEFORE_LARGE_SEARCH, budget)
+        _search(incumbent, budget)
+    elif timing:
+        _plan(incumbent, _BEFORE_TIMED_BOUND, budget)
+        _bound_by_times(incumbent, budget)
     else:
-        _plan(incumbent, _WITHOUT_SEARCH, budget)
+        _plan(incumbent, _BEFORE_TRUNK, budget)
         _bound_by_trunk(incumbent, budget)
-    return incumbent.result("bounds", budget.bound_by_clock if solver == "auto" else budget.timed_out)
+    return incumbent.result("search" if searching else "bounds", budget.bound_by_clock)
+
+
+def _worth_searching(forest: Forest, work: float) -> bool:
+    """Without a fair chance of a proof, the timed bound makes more of the work."""
+    return searchable(forest.size, work) and (
+        work >= _PROOF_SHARE * usual_proof_work(forest.size) or not _worth_timing(forest, work)
+    )
+
+
+def _worth_timing(forest: Forest, work: float) -> bool:
+    if forest.size < _LEAST_TIMED:
+        return False
+    from trnrp.offline.timed.branching import affordable
+
+    return affordable(forest, work)
+
+
+def _search(incumbent: Incumbent, budget: Budget) -> None:
+    """Some work is kept for the timed bound, in case there is no proof."""
+    reserve = min(budget.left / _RESERVE_PART, _MOST_RESERVE)
+    budget.reserved = reserve if _worth_timing(incumbent.forest, reserve) else 0.0
+    close_gap(incumbent, budget)
+    if budget.reserved:
+        budget.reserved = 0.0
+        _bound_by_times(incumbent, budget)
+
+
+def _bound_by_times(incumbent: Incumbent, budget: Budget) -> None:
+    from trnrp.offline.timed.branching import bound_by_times  # a small storm never needs it
+
+    bound_by_times(incumbent, budget)
 
 
 def _plan(incumbent: Incumbent, planning: _Planning, budget: Budget) -> None:
@@ -141,9 +184,13 @@ def _plan(incumbent: Incumbent, planning: _Planning, budget: Budget) -> None:
 
 
 def _bound_by_trunk(incumbent: Incumbent, budget: Budget) -> None:
-    forest = incumbent.forest
+    from trnrp.offline.timed.branching import least_work
+
+    forest, work = incumbent.forest, budget.left / _TRUNK_PART
     most = int(min(_MOST_IN_TRUNK, budget.left / (_CLOSURE_PART * closure_work(forest) + _TINY)))
-    while most and not searchable(most, budget.left / _TRUNK_SEARCH_PART):
+    while most >= _LEAST_TIMED and least_work(most) > work:
+        most -= 1
+    while 0 < most < _LEAST_TIMED and not searchable(most, work):
         most -= 1
     if most < 2 or incumbent.closed or budget.out_of_time():
         return
@@ -152,7 +199,7 @@ def _bound_by_trunk(incumbent: Incumbent, budget: Budget) -> None:
         travel = Incumbent(trunk, horn_order(trunk, find_nearest(trunk.geometry, budget).way_in[:-1]))
         _plan(travel, _ON_TRUNK, budget)
         if repairs + travel.cost > incumbent.bound:  # or no bound on the trunk could help
-            close_gap(travel, budget)
+            (close_gap if trunk.size < _LEAST_TIMED else _bound_by_times)(travel, budget)
             incumbent.offer_bound(repairs + travel.bound)
 
 
