@@ -1,4 +1,4 @@
-"""The full-information solvers: proofs and bounds. `python -m benchmarks.offline [--quick]`.
+"""The full-information solvers: proofs and bounds. `python -m benchmarks.offline [--quick] [--only PART]`.
 
 One core, kernels warm, wall-clock times. Instances are `generate(nodes, p, s, seed=k)` for k from 0, and a
 sampled scenario is the first of seed k. A gap is the cost of the route found over the bound, less 1.
@@ -10,6 +10,7 @@ import csv
 import os
 import time
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -84,6 +85,29 @@ def large(quick):
     print_table(["s", "Customers", "Faults", "Gap", "Time"], rows)
 
 
+def by_work(quick):
+    print(
+        "Sampled scenarios: the best route of any run over each run's bound, mean (worst), and CPU seconds."
+    )
+    cases = [(120, 0.5, 0, 3), (200, 0.5, 0, 3), (200, 0.5, 1.5, 3), (1000, 0.1, 0, 3), (500, 0.5, 0, 2)]
+    works, rows = (0.2, 1) if quick else (0.2, 1, 4), []
+    for nodes, p, s, count in cases[1:2] if quick else [*cases, (1000, 0.5, 0, 2)]:
+        storms, seconds = [storm(nodes, p, s, 1000 + k) for k in range(1 if quick else count)], []
+        costs, bounds = np.zeros((2, len(works), len(storms)))
+        for row, work in enumerate(works):
+            began = time.process_time()
+            results = [solve_offline(*each, work=work, time_limit=None) for each in storms]
+            seconds.append((time.process_time() - began) / len(storms))
+            costs[row], bounds[row] = np.transpose([(each.cost, each.lower_bound) for each in results])
+        gaps = costs.min(axis=0) / bounds - 1
+        cells = [
+            f"{gap.mean():.1%} ({gap.max():.1%}), {took:.1f} s"
+            for gap, took in zip(gaps, seconds, strict=True)
+        ]
+        rows.append([f"{nodes:,}", p, s, round(np.mean([len(each.route) for each in results])), *cells])
+    print_table(["Nodes", "p", "s", "Faults", *(f"work={work}" for work in works)], rows)
+
+
 def latency(folder, quick):
     print("Traveling repairman instances of Salehipour et al., against the optima of Silva et al.")
     with open(folder / "values.csv") as file:
@@ -97,15 +121,18 @@ def latency(folder, quick):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="one case of each kind")
-    quick = parser.parse_args().quick
+    parts = {part.__name__: part for part in (proofs, one_second_each, large, by_work)}
+    parser.add_argument("--only", choices=[*parts, "latency"], help="one table")
+    options = parser.parse_args()
     print(__doc__)
-    for nodes, solver in ((5, "mip"), (5, "dp"), (30, "auto"), (1100, "auto")):
+    for nodes, solver in ((5, "mip"), (5, "dp"), (20, "auto"), (30, "auto"), (70, "auto"), (1100, "auto")):
         solve_offline(*storm(nodes, 1, 0, 0), solver=solver, work=0.1)
-    proofs(quick)
-    one_second_each(quick)
-    large(quick)
     if folder := os.environ.get("TRNRP_REFERENCE_DATA"):
-        latency(Path(folder, "latency"), quick)
+        parts["latency"] = partial(latency, Path(folder, "latency"))
+    elif options.only == "latency":
+        parser.error("the latency instances need TRNRP_REFERENCE_DATA.")
+    for name in [options.only] if options.only else parts:
+        parts[name](options.quick)
 
 
 if __name__ == "__main__":
