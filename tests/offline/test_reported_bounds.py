@@ -14,7 +14,7 @@ from trnrp.model.state import State
 from trnrp.model.travel import TravelMatrix
 from trnrp.offline import beam, neighbours, solver
 from trnrp.offline.budget import Budget
-from trnrp.offline.labels import lay_out_graph
+from trnrp.offline.labels import LABEL, lay_out_graph
 from trnrp.offline.routes import Incumbent, leg_durations
 from trnrp.offline.solver import solve_forest
 from trnrp.runtime.limits import Deadline
@@ -74,6 +74,7 @@ def labelling(seed):
 @pytest.mark.parametrize("seed", range(5))
 def test_a_pass_that_the_clock_stops_still_bounds_the_optimum(seed, monkeypatch):
     graph, relaxation, optimum = labelling(seed)
+    monkeypatch.setattr(beam, "_MOST_BETWEEN_CHECKS", 1)
     for looks in range(9):
         asked = itertools.count(-looks)
         monkeypatch.setattr(Deadline, "passed", property(lambda _, asked=asked: next(asked) >= 0))
@@ -83,19 +84,17 @@ def test_a_pass_that_the_clock_stops_still_bounds_the_optimum(seed, monkeypatch)
 
 
 @pytest.mark.parametrize("seed", range(20))
-def test_a_pass_reports_the_least_estimate_that_it_ever_dropped(seed, monkeypatch):
-    graph, relaxation, _ = labelling(seed)
-    least, dropped = beam._least, []
-
-    def watched(labels, width):
-        dropped.extend(np.sort(labels["estimate"])[width:])
-        return least(labels, width)
-
-    monkeypatch.setattr(beam, "_least", watched)
-    for width in (3, 6, 12, 25, 50):
-        dropped.clear()
-        found = beam.run_pass(graph, relaxation, width, math.inf, Budget())
-        assert found.least_dropped == min(dropped, default=math.inf)
+def test_a_layer_keeps_its_best_labels_and_reports_the_least_estimate_of_the_rest(seed):
+    rng, labels = np.random.default_rng(seed), np.zeros(40, LABEL)
+    labels["estimate"] = estimates = np.where(
+        rng.random(40) < 0.2, np.inf, rng.integers(1 + 3 * seed, size=40)
+    )
+    labels["origin"], ranked = np.arange(40), np.append(np.sort(estimates), [np.inf] * 20)
+    for width in (1, 7, 30, 39, 40, 50):
+        kept, dropped = beam.keep_least(own := labels.copy(), width, np.empty(40))
+        assert dropped == ranked[width]
+        assert len(set(own["origin"][:kept])) == kept
+        assert sorted(estimates[own["origin"][:kept]]) == [each for each in ranked[:width] if each < np.inf]
 
 
 def test_a_stand_in_undercuts_every_place_that_is_no_neighbour_at_its_greatest_penalty():

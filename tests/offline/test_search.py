@@ -13,7 +13,7 @@ from trnrp.model.state import State
 from trnrp.offline.beam import run_pass
 from trnrp.offline.budget import Budget
 from trnrp.offline.labels import lay_out_graph
-from trnrp.offline.levels import choose_sizes, lay_out_levels, least_loads
+from trnrp.offline.levels import choose_sizes, lay_out_levels
 from trnrp.offline.relaxation import ORDER, Relaxation
 from trnrp.offline.routes import Incumbent, leg_durations, route_cost
 from trnrp.offline.search import close_gap
@@ -130,4 +130,4 @@ def test_loads_are_the_least_over_all_dark_sets(seed):
     for dark in np.arange(2**9)[:, None] >> np.arange(9) & 1:
         if (dark >= np.append(dark, 0)[forest.parent]).all():
             least[dark @ sizes] = min(least[dark @ sizes], dark @ forest.customers)
-    assert least_loads(forest, sizes) == pytest.approx(least)
+    assert lay_out_levels(forest, leg_durations(forest), sizes).load == pytest.approx(least)

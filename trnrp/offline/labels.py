@@ -68,11 +68,13 @@ class _Outage(NamedTuple):
 
 
 def lay_out_graph(forest: Forest, durations: Floats) -> SearchGraph:
-    longer = durations[:-1, None] - durations[:-1]
-    faults = np.arange(forest.size)
-    longer[faults, :, faults] = longer[:, faults, faults] = 0.0
+    onward = durations[:-1].copy()
+    np.fill_diagonal(onward, np.nan)  # neither of the two can be the next stop
+    longer = np.fmax.reduce(onward.T[:, :, None] - onward.T[:, None], axis=0, initial=0.0)
     status, roots, pending = np.full((3, forest.size + 1), _SERVED)
-    return SearchGraph(forest.end, forest.customers, durations, longer.max(axis=2), status, roots, pending)
+    return SearchGraph(
+        forest.end, forest.customers, durations, np.ascontiguousarray(longer), status, roots, pending
+    )
 
 
 @lean_kernel

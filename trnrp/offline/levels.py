@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trnrp.model.forest import Forest
-from trnrp.model.tree import sum_downstream
 from trnrp.runtime.arrays import Floats, Ints
+from trnrp.runtime.jit import lean_kernel
 
 Singles = NDArray[np.float32]
 
@@ -51,55 +51,57 @@ def choose_sizes(customers: Floats, most_levels: int) -> Ints:
     return whole
 
 
-def least_loads(forest: Forest, sizes: Ints) -> Floats:
-    """By level, the fewest customers in whole subtrees of that total size: a tree knapsack."""
-    order = np.arange(forest.size)
-    size_below = sum_downstream(order, forest.parent, sizes.astype(np.float64)).astype(np.int64).tolist()
-    customers_below = sum_downstream(order, forest.parent, forest.customers)
-    none = np.full(int(sizes.sum()) + 1, np.inf)
-    none[0] = 0.0
-    ends, first_to_end_at = forest.end.tolist(), {}
-    for node in reversed(range(forest.size)):
-        first_to_end_at[ends[node]] = node
-    kept, least = {forest.size: none}, none
-    for node in reversed(range(forest.size)):
-        after, step = kept[ends[node]], size_below[node]
-        least = least.copy()
-        np.minimum(least[step:], after[:-step] + customers_below[node], out=least[step:])
-        if first_to_end_at[ends[node]] == node:
-            del kept[ends[node]]
-        if node in first_to_end_at:
-            kept[node] = least
-    return least
-
-
 def lay_out_levels(forest: Forest, durations: Floats, sizes: Ints) -> Levels:
-    count, parent = forest.size, forest.parent
-    faults = np.arange(count)
-    covers = (faults[:, None] <= faults) & (faults < forest.end[:, None])  # [ancestor or self, node]
-    is_root = parent < 0
-    parent_lit = covers[parent] | is_root[:, None]  # [j, i]: service at i means service at j's parent
-    parent_dark = (covers[parent] & (parent[:, None] != faults) & ~is_root[:, None]).T  # [j, early i]
-    itself = np.eye(count, dtype=np.bool_)
-    banned = np.block(
-        [
-            [covers, parent_dark | itself, ~is_root[:, None]],
-            [covers | parent_lit, is_root[:, None] | itself, is_root[:, None]],
-        ]
-    )
-    fault_at = np.concatenate([faults, faults, [count]])
-    padding = -len(fault_at) % _LANES
-    duration = np.full((2 * count, len(fault_at) + padding), np.inf, dtype=np.float32)
-    duration[:, : len(fault_at)] = np.where(banned, np.inf, durations.T[fault_at[:-1]][:, fault_at])
-    limit = np.where(is_root, count, forest.end[parent])
-    return Levels(
-        size=sizes,
-        size_below=covers @ sizes,
-        size_above=sizes @ covers - sizes,
-        parent=parent,
-        first_child=np.where(forest.end > faults + 1, faults + 1, count),
-        next_sibling=np.where(forest.end < limit, forest.end, count),
-        load=np.maximum(least_loads(forest, sizes), LEAST_LOAD).astype(np.float32),
-        duration=duration,
-        fault_at=np.append(fault_at, [count] * padding).astype(np.int32),
-    )
+    count, height, places = forest.size, int(sizes.sum()) + 1, 2 * forest.size + 1
+    places += -places % _LANES
+    below, above, first_child, next_sibling = np.empty((4, count), np.int64)
+    load, duration = np.empty(height, np.float32), np.full((2 * count, places), np.inf, np.float32)
+    fault_at = np.full(places, count, np.int32)
+    levels = Levels(sizes, below, above, forest.parent, first_child, next_sibling, load, duration, fault_at)
+    least = np.full((count + 1, height), np.inf)
+    _fill_levels(levels, forest.end, forest.customers, np.ascontiguousarray(durations), least)
+    return levels
+
+
+@lean_kernel
+def _allow_moves(levels: Levels, end: Ints, origin: int, fault: int, duration: float) -> None:
+    """Service at the origin means service above it. An early stop there means that its parent is dark."""
+    count, parent, dark = len(end), levels.parent[fault], levels.parent[origin]
+    has_service = fault < origin < end[fault]
+    if not has_service:
+        levels.duration[fault, origin] = duration
+    if not (dark >= 0 and dark < fault < end[dark]):
+        levels.duration[fault, count + origin] = duration
+    if parent >= 0 and not parent <= origin < end[parent]:
+        levels.duration[count + fault, origin] = duration
+    if parent >= 0:
+        levels.duration[count + fault, count + origin] = duration
+
+
+@lean_kernel
+def _fill_levels(levels: Levels, end: Ints, customers: Floats, durations: Floats, least: Floats) -> None:
+    """The loads are a tree knapsack. Among the whole subtrees from fault j on, with total size t,
+
+    least[j, t] = min(least[j + 1, t], customers below j + least[end[j], t − size below j]).
+    """
+    count, least[-1, 0] = len(end), 0.0
+    for fault in range(count - 1, -1, -1):
+        parent, below, above, dark = levels.parent[fault], 0, 0, 0.0
+        for other in range(count):
+            is_below = fault <= other < end[fault]
+            below, dark = below + is_below * levels.size[other], dark + is_below * customers[other]
+            above += (other < fault < end[other]) * levels.size[other]
+            if other != fault:
+                _allow_moves(levels, end, other, fault, durations[other, fault])
+        levels.duration[fault + count * (parent >= 0), 2 * count] = durations[count, fault]
+        levels.size_below[fault], levels.size_above[fault] = below, above
+        levels.first_child[fault] = fault + 1 if end[fault] > fault + 1 else count
+        levels.next_sibling[fault] = (
+            end[fault] if end[fault] < (count if parent < 0 else end[parent]) else count
+        )
+        levels.fault_at[fault] = levels.fault_at[count + fault] = fault
+        for level in range(len(levels.load)):
+            with_it = least[end[fault], level - below] + dark if level >= below else np.inf
+            least[fault, level] = min(least[fault + 1, level], with_it)
+    for level in range(len(levels.load)):
+        levels.load[level] = max(least[0, level], LEAST_LOAD)

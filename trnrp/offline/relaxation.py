@@ -42,7 +42,7 @@ _WORK_BETWEEN_CHECKS = 0.05
 # Fitted to timings: the steps for one fault in one state, and the work of a step and of starting a sweep.
 _STEPS_A_FAR_MOVE, _STEPS_A_PLACE = 0.35, 10
 _STEPS_A_MASK, _STEPS_A_NEAR_MOVE = 10, 3
-_WORK_A_STEP, _WORK_A_SWEEP = 1.1e-9, 4e-5
+_WORK_A_STEP, _WORK_A_SWEEP = 1.1e-9, 1.5e-5
 
 
 class Prices(NamedTuple):
@@ -56,6 +56,8 @@ class Prices(NamedTuple):
     direction: Floats
     summed: Floats  # the multipliers up to each level, without the one for the stop
     seen: Floats  # [event, fault, level]: how often the cheapest walk has it at that level or above
+    best: Floats  # the multipliers of the dearest cheapest walk so far
+    dearest: Floats  # one entry: its cost
 
 
 @lean_kernel
@@ -115,14 +117,47 @@ def step_prices(levels: Levels, prices: Prices, events: Ints, step: float) -> No
                 prices.multipliers[kind, fault, level] = max(0.0, moved) if level else moved
 
 
+@lean_kernel
+def take_steps(
+    levels: Levels,
+    prices: Prices,
+    walks: Walks,
+    most_pending: int,
+    rows: tuple[int, int, int],
+    first_step: float,
+) -> None:
+    """Sweeps, with an ever shorter step after each. `rows` is (first, last, all), counted through them."""
+    first, last, every = rows
+    height, count = len(levels.load), len(levels.size)
+    for row in range(first, last):
+        u = row % height
+        if u == 0:
+            set_prices(levels, prices, walks)
+            price_releases(levels, walks, most_pending)
+        sweep_walks(levels, walks, most_pending, u)
+        if u == height - 1:
+            cost = np.float64(walks.leaving.best[u, 0, 0, 2 * count])
+            for fault in range(count):
+                cost += prices.multipliers[ORDER, fault, 0]
+            if cost > prices.dearest[0]:
+                prices.dearest[0], best, own = cost, prices.best.flat, prices.multipliers.flat
+                for at in range(prices.best.size):
+                    best[at] = own[at]
+            if row < every - 1:
+                events = walks.events[: trace_walk(levels, walks)]
+                step_prices(levels, prices, events, first_step * (1 - (row - u) / every))
+
+
 class Relaxation:
     """For levels whose loads and durations are at most 1, with this many neighbours in a walk's memory."""
 
     def __init__(self, levels: Levels, travel: Floats, neighbours: int) -> None:
         count, height = len(levels.size), len(levels.load)
         self.levels, self._travel, self._neighbours = levels, travel, neighbours
-        multipliers, direction, summed = np.zeros((3, 2, count, height))
-        self.prices = Prices(multipliers, direction, summed, np.zeros((3, count, height + 1)))
+        multipliers, direction, summed, best = np.zeros((4, 2, count, height))
+        self.prices = Prices(
+            multipliers, direction, summed, np.zeros((3, count, height + 1)), best, np.zeros(1)
+        )
         self.rounding = 0.0  # the most by which single precision can have raised a cost to go
         self._top = height - 1
         self._all_pending = int(levels.size[levels.parent >= 0].sum())
@@ -160,26 +195,19 @@ class Relaxation:
 
         For speed, these walks keep little pending. So their costs are no bounds until `settle` is called.
         """
-        prices, best = self.prices, self.prices.multipliers.copy()
-        self._tuned = -math.inf
-        for number in range(steps):
-            value = self._cheapest(self._most_pending, budget)
-            if value is None:
-                break
-            if value > self._tuned:
-                self._tuned, best = value, prices.multipliers.copy()
-            events = self.walks.events[: trace_walk(self.levels, self.walks)]
-            step_prices(self.levels, prices, events, first_step * (1 - number / steps))
-        prices.multipliers[:] = best
+        self._sweep(self._most_pending, steps, first_step, budget)
+        self._tuned = float(self.prices.dearest[0])
+        if self._tuned > -math.inf:
+            self.prices.multipliers[:] = self.prices.best
 
     def settle(self, ceiling: float, budget: Budget) -> float | None:
         """A lower bound over all walks, with every cost to go left in `walks`. None if time ran out.
 
         `ceiling` is the cost of some route.
         """
-        value = self._cheapest(self._all_pending, budget)
-        if value is None:
+        if not self._sweep(self._all_pending, 1, 0.0, budget):
             return None
+        value = float(self.prices.dearest[0])
         if self._tuned - value > _LOSS_TO_PENDING * (ceiling - value):
             self._most_pending = min(self._all_pending, int(_PENDING_GROWTH * self._most_pending) + 1)
         # Rounding is monotone, so only its error along the best route matters. No partial sum there exceeds
@@ -198,16 +226,16 @@ class Relaxation:
         steps = _STEPS_A_FAR_MOVE * count + _STEPS_A_PLACE + by_mask
         return float(states * count * steps * _WORK_A_STEP + _WORK_A_SWEEP / self._top)
 
-    def _cheapest(self, most_pending: int, budget: Budget) -> float | None:
-        levels, walks, row_work = self.levels, self.walks, self._row_work(most_pending)
-        set_prices(levels, self.prices, walks)
-        price_releases(levels, walks, most_pending)
-        rows = max(1, int(_WORK_BETWEEN_CHECKS / row_work))
-        for first in range(0, self._top + 1, rows):
+    def _sweep(self, most_pending: int, steps: int, first_step: float, budget: Budget) -> bool:
+        """Whether the time was enough."""
+        row_work, every = self._row_work(most_pending), steps * (self._top + 1)
+        rows, self.prices.dearest[0] = max(1, int(_WORK_BETWEEN_CHECKS / row_work)), -math.inf
+        for first in range(0, every, rows):
             if budget.out_of_time():
-                return None
-            last = min(self._top + 1, first + rows)
-            sweep_walks(levels, walks, most_pending, first, last)
+                return False
+            last = min(every, first + rows)
+            take_steps(
+                self.levels, self.prices, self.walks, most_pending, (first, last, every), float(first_step)
+            )
             budget.spend((last - first) * row_work)
-        cost = float(walks.leaving.best[self._top, 0, 0, 2 * len(levels.size)])
-        return cost + float(self.prices.multipliers[ORDER, :, 0].sum())
+        return True

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trnrp.model.forest import Forest
-from trnrp.offline.beam import label_work, run_pass
+from trnrp.offline.beam import Pass, label_work, run_pass
 from trnrp.offline.budget import Budget
 from trnrp.offline.labels import MAX_FAULTS, lay_out_graph
 from trnrp.offline.levels import choose_sizes, lay_out_levels
@@ -29,11 +29,13 @@ _REFINEMENTS = (
     _Refinement(4, 6, 1),
     _Refinement(6, 8, 1),
 )
+MOST_SCOUTED = 30  # faults; up to here a narrow pass finds a good route sooner than the planner
+_SCOUT_WIDTH = 16
 _MOST_WITHOUT_MEMORY = 55  # faults; with more, the second refinement is not worth its work
-_FIRST_STEP, _LATER_STEP = 0.15, 0.35  # as shares of the gap
+_FIRST_STEP, _LATER_STEP = 0.17, 0.35  # as shares of the gap
 _LEAST_STEPS = 15
 _TUNING_SHARE = 0.45  # of the work left, at most
-_PASS_TO_TUNING = 1.5  # the work allowed to one against the other
+_PASS_TO_TUNING, _PASS_TO_FIRST_TUNING = 1.5, 4  # the work allowed to one against the other
 _GROWTH = 2.5  # of the width from round to round, at least
 _WIDE_SHARE = 0.55  # of its layers, about how many a wide pass fills
 _WIDEST = 1_500_000
@@ -66,33 +68,47 @@ def close_gap(incumbent: Incumbent, budget: Budget) -> None:
         _REFINEMENTS if count <= _MOST_WITHOUT_MEMORY else (_REFINEMENTS[0], *_REFINEMENTS[2:])
     )
     relaxation = _relax(forest, durations, refinement)
-    width, widest = 0.0, min(_WIDEST, _MOST_LABELS // count)
+    width, widest, scouting = 0.0, min(_WIDEST, _MOST_LABELS // count), count <= MOST_SCOUTED
     work_a_width = label_work(count) * count * _WIDE_SHARE
     step = _FIRST_STEP * min(incumbent.cost - incumbent.bound, incumbent.bound or math.inf) / unit
     while (left := budget.left - relaxation.settle_work) > 0:
-        steps = int(min(refinement.steps * count, _TUNING_SHARE * left / relaxation.step_work))
+        steps = int(
+            min(
+                count * (count / MOST_SCOUTED) ** 2 if scouting else refinement.steps * count,
+                _TUNING_SHARE * left / relaxation.step_work,
+            )
+        )
         tuning = steps * relaxation.step_work + relaxation.settle_work
         relaxation.tune(steps, step, budget)
         if (bound := relaxation.settle(incumbent.cost / unit, budget)) is None:
             return
         incumbent.offer_bound(bound * unit)
-        width = max(_PASS_TO_TUNING * tuning / work_a_width, _GROWTH * width)
+        if scouting:
+            _offer(incumbent, run_pass(graph, relaxation, _SCOUT_WIDTH, incumbent.cost / unit, budget), unit)
+        if incumbent.closed:
+            return
+        width = max(
+            (_PASS_TO_FIRST_TUNING if scouting else _PASS_TO_TUNING) * tuning / work_a_width, _GROWTH * width
+        )
         # If too little would be left for a better round, this pass gets all of it.
         if last := budget.left < 3 * (tuning + min(width, widest) * work_a_width):
             width = budget.left / work_a_width
         cutoff = incumbent.cost / unit * (1 - TOLERANCE)
-        found = run_pass(graph, relaxation, int(min(width, widest)) + 1, cutoff, budget)
-        if found.order is not None:
-            incumbent.offer_route(found.order)
-        incumbent.offer_bound(min(incumbent.cost, found.least_dropped * unit))
+        _offer(incumbent, run_pass(graph, relaxation, int(min(width, widest)) + 1, cutoff, budget), unit)
         if incumbent.closed or last:
             return
-        step = min(step, _LATER_STEP * (incumbent.cost / unit - bound))
+        step, scouting = min(step, _LATER_STEP * (incumbent.cost / unit - bound)), False
         if finer_ones and _affordable(finer := _relax(forest, durations, finer_ones[0]), budget):
             finer.take_over(relaxation)
             relaxation, refinement = finer, finer_ones.pop(0)
         elif width >= widest:
             return
+
+
+def _offer(incumbent: Incumbent, found: Pass, unit: float) -> None:
+    if found.order is not None:
+        incumbent.offer_route(found.order)
+    incumbent.offer_bound(min(incumbent.cost, found.least_dropped * unit))
 
 
 def _relax(forest: Forest, durations: Floats, refinement: _Refinement) -> Relaxation:

@@ -14,9 +14,10 @@ from trnrp.model.state import State
 from trnrp.offline.budget import Budget
 from trnrp.offline.horn import dark_during, horn_bound, horn_order
 from trnrp.offline.neighbours import find_nearest, two_leg_bound
-from trnrp.offline.routes import Incumbent, OfflineResult
-from trnrp.offline.search import close_gap, searchable, usual_proof_work
+from trnrp.offline.routes import Incumbent, OfflineResult, leg_durations
+from trnrp.offline.search import MOST_SCOUTED, close_gap, searchable, usual_proof_work
 from trnrp.offline.trunk import closure_work, travel_trunk
+from trnrp.runtime.arrays import Floats
 from trnrp.runtime.errors import InputError, LimitError
 from trnrp.runtime.limits import Progress, available_memory, describe_bytes, no_progress
 
@@ -112,11 +113,13 @@ def solve_forest(
         return _solve_by_dp(forest, time_limit, progress)
     if solver == "mip":
         return _solve_by_mip(forest, budget, progress)
-    nearest = find_nearest(forest.geometry, budget)
-    durations = forest.repair_time + nearest.way_in[:-1]
-    incumbent = Incumbent(forest, horn_order(forest, durations))
-    incumbent.offer_bound(float((dark_during(forest, incumbent.order) * durations).sum()))
     searching = solver == "auto" and _worth_searching(forest, budget.left)
+    if searching and forest.size <= MOST_SCOUTED:
+        ways_in = np.where(np.eye(forest.size + 1, forest.size), np.inf, leg_durations(forest))
+        close_gap(incumbent := _by_horn(forest, ways_in.min(axis=0)), budget)
+        return incumbent.result("search", budget.bound_by_clock)
+    nearest = find_nearest(forest.geometry, budget)
+    incumbent = _by_horn(forest, forest.repair_time + nearest.way_in[:-1])
     timing = solver == "auto" and not searching and _worth_timing(forest, budget.left)
     small = searching and forest.size <= _MOST_OFTEN_PROVEN
     if not incumbent.closed and forest.size > 1 and not small:
@@ -135,6 +138,12 @@ def solve_forest(
         _plan(incumbent, _BEFORE_TRUNK, budget)
         _bound_by_trunk(incumbent, budget)
     return incumbent.result("search" if searching else "bounds", budget.bound_by_clock)
+
+
+def _by_horn(forest: Forest, least_durations: Floats) -> Incumbent:
+    incumbent = Incumbent(forest, horn_order(forest, least_durations))
+    incumbent.offer_bound(float((dark_during(forest, incumbent.order) * least_durations).sum()))
+    return incumbent
 
 
 def _worth_searching(forest: Forest, work: float) -> bool:

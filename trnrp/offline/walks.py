@@ -163,12 +163,11 @@ def leave_places(levels: Levels, walks: Walks, u: int, q: int) -> None:
 
 
 @lean_kernel
-def sweep_walks(levels: Levels, walks: Walks, most_pending: int, first: int, last: int) -> None:
-    """Fill the costs for u from `first` up to `last`, given those below."""
-    for u in range(first, last):
-        for q in range(min(most_pending, len(levels.load) - 1 - u) + 1):
-            enter_places(levels, walks, u, q, most_pending)
-            leave_places(levels, walks, u, q)
+def sweep_walks(levels: Levels, walks: Walks, most_pending: int, u: int) -> None:
+    """Fill the costs for u, given those below."""
+    for q in range(min(most_pending, len(levels.load) - 1 - u) + 1):
+        enter_places(levels, walks, u, q, most_pending)
+        leave_places(levels, walks, u, q)
 
 
 @lean_kernel
