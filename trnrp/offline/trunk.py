@@ -1,4 +1,4 @@
-"""A bound for a large forest from its heaviest faults, solved exactly.
+"""A bound for a large forest from its heaviest faults.
 
 Leave the other faults out, hand their customers to the nearest kept ancestor, and let the crew take the
 quickest way between those kept: nobody waits longer. Cost is travel plus repairs, each times the dark load,

@@ -15,7 +15,8 @@ from trnrp.offline.timed.earliest import earliest_service
 from trnrp.offline.timed.graph import lay_out_graph
 from trnrp.offline.timed.growth import tempting_arcs
 from trnrp.offline.timed.relaxation import Relaxation, Schedule
-from trnrp.offline.timed.settling import BLOCK, Multipliers, settle
+from trnrp.offline.timed.rings import BLOCK
+from trnrp.offline.timed.settling import Multipliers, settle
 from trnrp.offline.timed.values import KNOTS, TOO_LATE
 
 
@@ -108,6 +109,17 @@ def test_settling_follows_a_route_along_legs_of_no_length(seed):
     given = Multipliers(np.full(size, -1), ones, np.zeros(size), ones, np.full(size, 5.0), cuts)
     graph = lay_out_graph(allowed, np.zeros((size, size), np.int64))
     assert -0.01 < settle(graph, legs, given, 1, Budget()) <= 0
+
+
+def test_a_grid_that_would_take_too_much_memory_is_made_coarser(monkeypatch):
+    rng = np.random.default_rng(0)
+    graph, legs = lay_out_graph(*random_arcs(rng, 6)), rng.uniform(1, 9, (7, 6))
+    given = random_multipliers(awkward_forest(0, 6), rng, 1.0)
+    coarse, fine = (settle(graph, legs, given, blocks, Budget()) for blocks in (1, 16))
+    monkeypatch.setattr("trnrp.offline.timed.rings._MOST_VALUES", 512 * len(graph.mask))
+    assert settle(graph, legs, given, 16, Budget()) in {coarse, settle(graph, legs, given, 2, Budget())} - {
+        fine
+    }
 
 
 def quickest_service(forest, fault):

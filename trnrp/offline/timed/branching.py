@@ -15,18 +15,19 @@ from trnrp.offline.budget import Budget
 from trnrp.offline.routes import Incumbent, greatest_upstream
 from trnrp.offline.timed.earliest import earliest_service, short_cut_work
 from trnrp.offline.timed.relaxation import Relaxation, Schedule, stage_work, step_work
-from trnrp.offline.timed.settling import BLOCK, settling_work
+from trnrp.offline.timed.rings import BLOCK
+from trnrp.offline.timed.settling import settling_work
 from trnrp.offline.timed.values import KNOTS
 from trnrp.runtime.arrays import Floats
 
 MOST_FAULTS = 1000  # several tables have an entry for each pair
 
 # At effort 1 and 100 faults. Each grows with a power of the effort.
-_STEPS, _STAGES, _STATES_A_FAULT, _TICKS_A_LEG = 1000, 11, 8.0, 170
+_STEPS, _STAGES, _STATES_A_FAULT, _TICKS_A_LEG = 1300, 9, 11.0, 170
 _LEAST_STATES_A_FAULT, _MOVES_A_STATE = 4.0, 7.0
-_LEAST_EFFORT, _EFFORT_BEFORE_BRANCHING, _MOST_EFFORT = 0.13, 1.2, 12.0
+_LEAST_EFFORT, _EFFORT_BEFORE_BRANCHING, _MOST_EFFORT = 0.1, 0.55, 12.0
 _MORE_WITH_WORK = 0.3  # the power of the work by which the effort goes on growing
-_BRANCH_STEPS, _BRANCH_STAGES, _BRANCH_PACE = 0.4, 0.35, 0.25
+_BRANCH_STEPS, _BRANCH_STAGES, _BRANCH_PACE = 0.35, 0.35, 0.25
 _EARLIEST_PART = 30  # of the work
 _MOST_WORK = 600.0
 _WORK_WITHOUT_LIMITS = 30.0
@@ -115,8 +116,8 @@ def _most_doubtful(forest: Forest, relaxation: Relaxation) -> tuple[int, int, fl
 def _plan(size: int, effort: float) -> _Plan:
     relative = effort / _larger(size) ** 0.5
     steps, stages = round(_STEPS * effort), max(3, round(_STAGES * effort**0.45))
-    states = size * max(_LEAST_STATES_A_FAULT, _STATES_A_FAULT * relative**0.55)
-    ticks = size * _TICKS_A_LEG * relative**0.6 / _larger(size) ** 0.5
+    states = size * max(_LEAST_STATES_A_FAULT, _STATES_A_FAULT * relative**0.7)
+    ticks = size * _TICKS_A_LEG * relative**0.5 / _larger(size) ** 0.5
     branch = Schedule(
         round(_BRANCH_STEPS * steps), max(2, round(_BRANCH_STAGES * stages)), states, _BRANCH_PACE
     )
@@ -143,7 +144,7 @@ def _larger(size: int) -> float:
 
 
 def _least_effort(size: int) -> float:
-    return float(_LEAST_EFFORT * _larger(size) ** 0.7)
+    return float(_LEAST_EFFORT * _larger(size) ** 0.35)
 
 
 def _root_work(legs: Floats, plan: _Plan) -> float:

@@ -55,7 +55,7 @@ def add_drops(cuts: Cuts, knot: int, into: Floats) -> None:
 def broken_cuts(graph: Graph, flow: Floats, least: float) -> tuple[Flags, Ints, Floats]:
     """The areas and anchors of cuts that this flow by arc breaks by more than `least`, and by how much."""
     size, used = len(graph.first_state) - 1, flow > _LEAST_FLOW
-    inflow = np.bincount(graph.target, flow, size)
+    inflow = np.bincount(graph.target, flow, size).astype(np.float64)
     used &= graph.source < size
     ends = np.concatenate([graph.source[used], graph.target[used]])
     by_end = np.argsort(ends, kind="stable")

@@ -82,8 +82,8 @@ def _bound_path(trips: Floats, stops: Ints, steps: int, scratch: Floats) -> floa
         for left in range(count - 1, 0, -1):  # Prim's algorithm; `nearest` and `joined_to` follow `waiting`
             row, own, chosen, least = trips[stops[newest]], penalty[newest], 0, np.inf
             for slot in range(left):
-                at = np.uint64(waiting[slot])
-                edge = row[np.uint64(stops[at])] + own + penalty[at]
+                stop = np.uint64(waiting[slot])
+                edge = row[np.uint64(stops[stop])] + own + penalty[stop]
                 joined_to[slot] = newest if edge < nearest[slot] else joined_to[slot]
                 nearest[slot] = edge = min(edge, nearest[slot])
                 chosen, least = (slot, edge) if edge < least else (chosen, least)

@@ -48,11 +48,14 @@ def lay_out_graph(allowed: Flags, bit: Ints) -> Graph:
     rules = np.column_stack(
         [padded[target, source], padded[source, target], padded[target[:, None], remembered[source]]]
     )
-    first_arc, is_near = np.searchsorted(source, np.arange(size + 2)), rules[:, 1:].any(axis=1)
+    first_arc, is_near = (
+        np.searchsorted(source, np.arange(size + 2)),
+        np.count_nonzero(rules[:, 1:], axis=1) > 0,
+    )
     reached = np.zeros((size, 1 << bits), dtype=np.bool_)
     reached[:, 0] = reached[target, rules[:, 0]] = True
     stack = np.empty(reached.size, dtype=np.int64)
-    stack[: (count := np.count_nonzero(reached))] = np.flatnonzero(reached)
+    stack[: (count := int(np.count_nonzero(reached)))] = np.flatnonzero(reached)
     _reach_masks(first_arc, target, rules, reached, stack, count)
     owner, mask = map(np.ascontiguousarray, np.nonzero(reached))
     state_of = np.full(reached.shape, -1, dtype=np.int32)

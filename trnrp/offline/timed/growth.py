@@ -99,29 +99,30 @@ def renew_cuts(graph: Graph, cuts: Cuts, flow: Floats, scale: Floats, turn: int)
             new[fault] = at
             areas.add(area)
     chosen = np.array(list(new.values()), dtype=np.int64)
-    added = Cuts(inside[chosen], anchor[chosen], np.zeros((len(chosen), KNOTS), np.float32))
-    return Cuts(*map(np.concatenate, zip(kept, added, strict=True)))
+    return Cuts(
+        np.concatenate([kept.inside, inside[chosen]]),
+        np.concatenate([kept.anchor, anchor[chosen]]),
+        np.pad(kept.drop, ((0, len(chosen)), (0, 0))),
+    )
 
 
 def first_arcs(legs: Floats, order: Ints) -> Flags:
     """By [place, fault]: those of a route and of the start, and those between near faults."""
     size = len(order)
     allowed = np.zeros((size + 1, size), dtype=np.bool_)
-    allowed[np.arange(size)[:, None], _nearest(legs, _FIRST_ARCS)] = True
+    allowed[np.arange(size)[:, None], _nearest(legs[:size], _FIRST_ARCS)] = True
     allowed[order[:-1], order[1:]] = allowed[size] = True
     allowed[:size] |= allowed[:size].T
     return allowed
 
 
 def first_memory(legs: Floats) -> Ints:
-    near = _nearest(legs, _FIRST_REMEMBERED)
+    near = _nearest(legs[:-1] + legs[:-1].T, _FIRST_REMEMBERED)
     bit = np.zeros((len(near), len(near)), dtype=np.int64)
     bit[np.arange(len(near))[:, None], near] = 1 << np.arange(near.shape[1])
     return bit
 
 
-def _nearest(legs: Floats, count: int) -> Ints:
-    round_trip = legs[:-1] + legs[:-1].T
-    np.fill_diagonal(round_trip, np.inf)
-    count = min(count, len(round_trip) - 1)
-    return np.argpartition(round_trip, count - 1, axis=1)[:, :count]
+def _nearest(times: Floats, count: int) -> Ints:
+    count = min(count, len(times) - 1)
+    return np.argpartition(np.where(np.eye(len(times)), np.inf, times), count - 1, axis=1)[:, :count]

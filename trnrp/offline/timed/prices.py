@@ -19,6 +19,7 @@ import numpy as np
 from trnrp.offline.levels import Singles
 from trnrp.offline.timed.graph import Graph
 from trnrp.offline.timed.values import KNOTS, Values, between, sweep_values
+from trnrp.offline.walks import wide
 from trnrp.runtime.arrays import Floats, Ints
 from trnrp.runtime.jit import kernel, lean_kernel
 from trnrp.runtime.lanes import load, multiply_add, store
@@ -140,7 +141,7 @@ def _draw_move(
     count, least, knot = 0, 0.0, int(time)
     for row in rows:
         for move in range(graph.first_move[row], graph.first_move[row + 1] if row >= 0 else 0):
-            arc = np.int64(np.uint32(graph.arc[np.uint64(move)]))
+            arc = wide(np.uint32(graph.arc[np.uint64(move)]))
             end = time + values.leg[arc]
             if end < KNOTS - 1:
                 cost = between(

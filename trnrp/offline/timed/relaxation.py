@@ -31,7 +31,7 @@ _LEAST_DARK = 0.03  # of the mean, added for the scale
 _FIRST_SHARE = 0.06  # of a fault whose parent is still dark
 _FIRST_SPREAD = 7.0  # steps, of the usual end of a repair
 _FIRST_PACE = Pace(temperature=0.3, reward=0.04, share=0.05, toll=0.003)  # at 100 faults
-_SLOWER_WITH_SIZE = 0.35
+_WITH_SIZE = Pace(temperature=0.4, reward=-0.4, share=-1.0, toll=-0.4)  # powers
 _LAST_PACE = 0.045
 _GROWING = 0.7  # the share of the stages in which the states reach their number
 _URGENCY = 0.2  # of all customers
@@ -136,7 +136,7 @@ class Relaxation:
         sooner._customers = self._customers.copy()
         sooner._customers[below & path, knot : KNOTS - 1] += _URGENCY * self.weights.sum()
         for branch in (sooner, later):
-            prices = branch.prices = Prices(*(array.copy() for array in self.prices))
+            prices = branch.prices = copy.deepcopy(self.prices)
             prices.usual[path & (branch is sooner), knot:] = 0.0
             usual_price = (prices.rate * prices.usual).sum(axis=1) - prices.reward
             prices.customers[:] = counted_from(branch.earliest, branch._customers)
@@ -149,7 +149,7 @@ class Relaxation:
 
     def _first_prices(self, forest: Forest, own_leg: Floats, ends: Floats, served: Floats) -> Prices:
         size, knots = forest.size, np.arange(KNOTS)
-        mean_leg = (KNOTS - 1) / max(1, np.count_nonzero(ends < KNOTS))
+        mean_leg = (KNOTS - 1) / max(1, int(np.count_nonzero(ends < KNOTS)))
         dark = self.weights @ (served[:, None] > knots)
         prices = Prices(
             parent=forest.parent,
@@ -225,8 +225,10 @@ class Relaxation:
 
     def _pace(self, share: float) -> Pace:
         """The more faults, the more of them move together, and the shorter the steps must be."""
-        slower = min(1.0, 100 / len(self.weights)) ** _SLOWER_WITH_SIZE
-        return Pace(_FIRST_PACE.temperature * share, *(step * share * slower for step in _FIRST_PACE[1:]))
+        larger = max(1.0, len(self.weights) / 100)
+        return Pace(
+            *(share * first * larger**power for first, power in zip(_FIRST_PACE, _WITH_SIZE, strict=True))
+        )
 
     def _take_steps(self, count: int, pace: Pace) -> None:
         work = step_work(len(self.weights), len(self.graph.arc))

@@ -15,12 +15,12 @@ from trnrp.offline.levels import Singles
 from trnrp.offline.timed.cuts import Cuts, add_drops
 from trnrp.offline.timed.graph import Graph, Indices
 from trnrp.offline.timed.prices import share_out
+from trnrp.offline.timed.rings import BLOCK, Layout, lay_out_rings
 from trnrp.offline.timed.values import KNOTS
 from trnrp.runtime.arrays import Floats, Ints, aligned
 from trnrp.runtime.jit import inlined_kernel, lean_kernel
 from trnrp.runtime.lanes import Vector, lesser, load, multiply_add, plus, store, total
 
-BLOCK = 32  # ticks that are computed at once
 _NEVER = np.float32(1e30)
 _SINGLE_PRECISION, _ROUNDINGS_A_STOP = 2.0**-24, 10
 _FAULTS_A_SPAN, _LEAST_IN_SPAN = 130, 8  # a span lasts about two legs, and at least so many blocks
@@ -29,7 +29,7 @@ _MOST_OVERRUN = 3.0  # of its work, which many legs of no length can multiply
 # Fitted to timings.
 _WORK_A_MOVE, _WORK_A_FAULT, _WORK_A_PAIR, _WORK_A_STEP = 5e-9, 2e-7, 7e-9, 3e-5
 _MOVES_A_STATE, _MOVES_A_MOVE, _MOVES_IN_CACHE = 2, 1.3, 20_000
-_HASTY_A_REPEAT, _MOST_REPEATS = 1.0, 3.0
+_MOST_REPEATS = 3.0
 
 
 class Multipliers(NamedTuple):
@@ -41,27 +41,6 @@ class Multipliers(NamedTuple):
     share: Floats  # [fault, step]
     reward: Floats
     cuts: Cuts
-
-
-class _Layout(NamedTuple):
-    """A move is a row of (its place in the tolls, ticks, `rings` of the state after it, source).
-
-    A state keeps only the values that some move can still reach. That of tick t is at t modulo a power of 2,
-    and the first block is repeated at the end. A move is *hasty* when it is shorter than a block.
-    """
-
-    first_state: Ints
-    first_move: Ints
-    moves: Indices  # those of the graph
-    others: Indices  # those that it lacks and that are shorter than a span, the hasty ones last
-    first_hasty: int
-    distant: (
-        Indices  # [fault, source]: the whole lanes of a span in an arc that is left to `_try_distant`, or −1
-    )
-    span: int  # ticks
-    faults: Ints  # all, and then those with a hasty move
-    hasty_states: Ints  # that such a move leads to
-    rings: Indices  # by state: where its values begin, and their number less 1
 
 
 class _Tables(NamedTuple):
@@ -91,8 +70,9 @@ def counted_from(earliest: Floats, customers: Floats) -> Floats:
 def settling_work(legs: Floats, moves: float, blocks: int) -> float:
     """For a graph with this many moves, and about this many blocks in each step of the coarse grid."""
     size, spans = legs.shape[1], _spans(legs.shape[1], blocks)
-    near, hasty = np.count_nonzero(legs < 1 / spans), np.count_nonzero(legs < 1 / blocks) / size
-    tried = (_MOVES_A_MOVE * moves + near) * (1 + min(_MOST_REPEATS, hasty / _HASTY_A_REPEAT))
+    between = legs[:size][~np.eye(size, dtype=np.bool_)]
+    near, hasty = np.count_nonzero(between < 1 / spans), np.count_nonzero(between < 1 / blocks)
+    tried = near + _MOVES_A_MOVE * moves + (_MOVES_A_MOVE * moves + hasty) * min(_MOST_REPEATS, hasty / size)
     return KNOTS * (_step_work(size, blocks) + blocks * tried * _move_work(moves))
 
 
@@ -115,7 +95,9 @@ def settle(graph: Graph, legs: Floats, given: Multipliers, blocks: int, budget: 
     spans = _spans(size, blocks)
     each = blocks // spans * spans * BLOCK
     ticks = np.minimum(legs * (each * (1 - 1e-12)), (KNOTS - 1) * each).astype(np.int32)
-    layout = _lay_out(graph, ticks, each // spans)
+    layout = lay_out_rings(graph, ticks, each // spans)
+    if layout is None:
+        return settle(graph, legs, given, blocks // 2, budget) if blocks > 1 else None
     reaching, rate = np.empty((2, size, KNOTS))
     share_out(given.parent, counted_from(given.earliest, given.customers), given.share, reaching, rate)
     charge = np.cumsum(rate, axis=1) - rate
@@ -127,7 +109,7 @@ def settle(graph: Graph, legs: Floats, given: Multipliers, blocks: int, budget: 
         price=np.empty((size, each), np.float32),
         toll=np.zeros((size, size + 1)),
         drop=np.zeros((size, size + 1)),
-        value=aligned(int(layout.rings[-1].sum()) + 1 + BLOCK, _NEVER, np.float32),
+        value=aligned(int(layout.rings[-1].sum()) + 1 + BLOCK, float(_NEVER), np.float32),
         by_others=aligned(size * BLOCK, dtype=np.float32),
         least=np.full((size, (2 * KNOTS + 1) * spans * BLOCK), _NEVER),
         by_distant=np.zeros(size * BLOCK, np.float32),
@@ -147,45 +129,6 @@ def settle(graph: Graph, legs: Floats, given: Multipliers, blocks: int, budget: 
     largest = np.abs(tables.first_price).max() - float(tables.lowest.min()) + tolls
     rounding = _ROUNDINGS_A_STOP * size * _SINGLE_PRECISION * largest
     return float(reward.sum() + walks.min(initial=0.0) - rounding)
-
-
-def _lay_out(graph: Graph, ticks: Indices, span: int) -> _Layout:
-    size = ticks.shape[1]
-    lacking = ~np.eye(size, dtype=np.bool_)
-    between = graph.source < size
-    lacking[graph.target[between], graph.source[between]] = False
-    is_distant = lacking & (span <= ticks[:size].T)
-    lacking &= ~is_distant
-    is_hasty = ticks[:size].T < BLOCK
-    slow, hasty = np.nonzero(lacking & ~is_hasty), np.nonzero(lacking & is_hasty)
-    source = np.concatenate([graph.source[graph.arc], slow[1], hasty[1]])
-    target = np.concatenate([graph.target[graph.arc], slow[0], hasty[0]])
-    after = np.concatenate([graph.after, graph.first_state[target[len(graph.arc) :]]])
-    legs, reach = ticks[source, target], np.zeros(len(graph.mask), np.int32)
-    reach[graph.first_state[:-1]] = span
-    np.maximum.at(reach, after, legs)
-    lengths = 2 ** np.ceil(np.log2(reach + 2.0 * BLOCK)).astype(np.int64)
-    rings = np.column_stack([np.cumsum(lengths + BLOCK) - lengths - BLOCK, lengths - 1]).astype(np.int32)
-    moves = np.empty((len(source), 5), np.int32)
-    moves[:, 0], moves[:, 1], moves[:, 2:4], moves[:, 4] = (
-        target * (size + 1) + source,
-        legs,
-        rings[after],
-        source,
-    )
-    quick = (legs < BLOCK) & (source < size)
-    return _Layout(
-        first_state=graph.first_state,
-        first_move=graph.first_move,
-        moves=moves[: len(graph.arc)],
-        others=moves[len(graph.arc) :],
-        first_hasty=len(slow[0]),
-        distant=np.ascontiguousarray(np.where(is_distant, ticks[:size].T // (span // BLOCK), -1), np.int32),
-        span=span,
-        faults=np.concatenate([np.arange(size), np.unique(source[quick])]),
-        hasty_states=np.unique(after[quick]),
-        rings=rings,
-    )
 
 
 @lean_kernel
@@ -219,7 +162,7 @@ def _cost_of(moves: Indices, move: int, tables: _Tables, time: int, elapsed: Vec
 
 
 @inlined_kernel
-def _keep(layout: _Layout, tables: _Tables, state: int, time: int, values: Vector) -> None:
+def _keep(layout: Layout, tables: _Tables, state: int, time: int, values: Vector) -> None:
     begins, last = layout.rings[state, 0], layout.rings[state, 1]
     store(tables.value, begins + (time & last), values)
     if time & last == 0:
@@ -227,7 +170,7 @@ def _keep(layout: _Layout, tables: _Tables, state: int, time: int, values: Vecto
 
 
 @lean_kernel
-def _update(layout: _Layout, tables: _Tables, time: int, again: bool) -> tuple[bool, int]:
+def _update(layout: Layout, tables: _Tables, time: int, again: bool) -> tuple[bool, int]:
     """One block of every fault, or `again` of the hasty ones. Says if a value fell, and counts moves."""
     size, each = tables.price.shape
     elapsed = multiply_add(1.0, load(tables.lanes, 0, BLOCK), time % each / each)
@@ -259,7 +202,7 @@ def _update(layout: _Layout, tables: _Tables, time: int, again: bool) -> tuple[b
 
 
 @lean_kernel
-def _try_distant(layout: _Layout, tables: _Tables, time: int) -> None:
+def _try_distant(layout: Layout, tables: _Tables, time: int) -> None:
     """For the span that begins at this time. From any tick of one lane, an arc ends in one of two lanes."""
     size, each = tables.price.shape
     wide = layout.span // BLOCK
@@ -287,7 +230,7 @@ def _try_distant(layout: _Layout, tables: _Tables, time: int) -> None:
 
 
 @lean_kernel
-def _fill_step(layout: _Layout, given: Multipliers, tables: _Tables, step: int) -> int:
+def _fill_step(layout: Layout, given: Multipliers, tables: _Tables, step: int) -> int:
     """The values of one step, given the later ones. Returns the number of moves tried.
 
     Values at hasty moves depend on others of the same block. As in the Bellman–Ford algorithm they are
