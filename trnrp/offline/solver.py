@@ -140,6 +140,11 @@ def solve_forest(
     return incumbent.result("search" if searching else "bounds", budget.bound_by_clock)
 
 
+def useful_work(faults: int) -> float:
+    """The work on one storm past which each doubling raises the bound by less than about half a percent."""
+    return float(max(0.1, 0.6 * (min(faults, 1000) / 100) ** 1.6))
+
+
 def _by_horn(forest: Forest, least_durations: Floats) -> Incumbent:
     incumbent = Incumbent(forest, horn_order(forest, least_durations))
     incumbent.offer_bound(float((dark_during(forest, incumbent.order) * least_durations).sum()))

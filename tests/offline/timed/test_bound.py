@@ -14,7 +14,7 @@ from trnrp.model.scenario import sample_scenarios
 from trnrp.model.state import State
 from trnrp.offline.budget import Budget
 from trnrp.offline.routes import Incumbent, greatest_upstream, leg_durations
-from trnrp.offline.solver import solve_forest
+from trnrp.offline.solver import solve_forest, useful_work
 from trnrp.offline.timed import branching
 from trnrp.offline.timed.earliest import earliest_service
 from trnrp.offline.timed.graph import lay_out_graph
@@ -82,10 +82,10 @@ def test_a_bound_that_the_clock_stops_is_still_one(monkeypatch):
 
 def test_a_large_storm_gets_a_near_bound_that_is_the_same_on_every_run():
     forest = sampled_forest(160, 0, 3)
-    first, second = (solve_forest(forest, work=0.3, time_limit=None) for _ in range(2))
+    first, second = (solve_forest(forest, work=useful_work(forest.size), time_limit=None) for _ in range(2))
     assert first == second
     assert (first.solver, first.timed_out) == ("bounds", False)
-    assert first.lower_bound < first.cost < 1.12 * first.lower_bound
+    assert first.lower_bound < first.cost < 1.1 * first.lower_bound
 
 
 def test_the_bound_stays_under_an_optimum_that_the_search_proves():
