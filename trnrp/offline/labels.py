@@ -68,13 +68,11 @@ class _Outage(NamedTuple):
 
 
 def lay_out_graph(forest: Forest, durations: Floats) -> SearchGraph:
-    onward = durations[:-1].copy()
-    np.fill_diagonal(onward, np.nan)  # neither of the two can be the next stop
-    longer = np.fmax.reduce(onward.T[:, :, None] - onward.T[:, None], axis=0, initial=0.0)
+    itself = np.diag(np.full(forest.size, np.inf))  # neither of the two can be the next stop
+    into = np.ascontiguousarray(durations[:-1].T)
+    longer = ((into - itself)[:, :, None] - (into + itself)[:, None]).max(axis=0, initial=0.0)
     status, roots, pending = np.full((3, forest.size + 1), _SERVED)
-    return SearchGraph(
-        forest.end, forest.customers, durations, np.ascontiguousarray(longer), status, roots, pending
-    )
+    return SearchGraph(forest.end, forest.customers, durations, longer, status, roots, pending)
 
 
 @lean_kernel

@@ -16,7 +16,7 @@ from trnrp.runtime.jit import lean_kernel
 
 Singles = NDArray[np.float32]
 
-_LANES = 16  # rows of places are padded to whole vectors
+LANES = 16  # rows of places are padded to whole vectors
 LEAST_LOAD = 1e-25  # keeps 0 × infinity out of the kernels
 
 
@@ -53,7 +53,7 @@ def choose_sizes(customers: Floats, most_levels: int) -> Ints:
 
 def lay_out_levels(forest: Forest, durations: Floats, sizes: Ints) -> Levels:
     count, height, places = forest.size, int(sizes.sum()) + 1, 2 * forest.size + 1
-    places += -places % _LANES
+    places += -places % LANES
     below, above, first_child, next_sibling = np.empty((4, count), np.int64)
     load, duration = np.empty(height, np.float32), np.full((2 * count, places), np.inf, np.float32)
     fault_at = np.full(places, count, np.int32)

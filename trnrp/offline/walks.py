@@ -11,12 +11,12 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, cast
 
 import numpy as np
-from numpy.typing import NDArray
 
-from trnrp.offline.levels import Levels, Singles
+from trnrp.offline.levels import LANES, Levels, Singles
 from trnrp.offline.memory import NgMemory
 from trnrp.runtime.arrays import Ints
-from trnrp.runtime.jit import lean_kernel
+from trnrp.runtime.jit import inlined_kernel, lean_kernel
+from trnrp.runtime.lanes import Vector, greater, lesser, load, multiply_add, store, where_at_most
 
 RESTORE, EARLY, RELEASE = range(3)  # the events that a walk pays a price for
 NEVER = np.float32(np.inf)
@@ -28,7 +28,7 @@ class Costs(NamedTuple):
     """By [u, q, mask, place]: the best cost to go, the fault it goes on to, and the best going elsewhere."""
 
     best: Singles
-    following: NDArray[np.int32]
+    following: Singles  # whole numbers, in the type of the vectors that choose them
     other: Singles
 
 
@@ -40,6 +40,7 @@ class Walks(NamedTuple):
     entering: Costs  # of a stop at a place, with u and q as before it and the move itself left out
     events: Ints  # rows of (event, fault, level): the cheapest walk
     stack: Ints
+    fault_at: Singles  # as in `Levels`
 
 
 def empty_walks(levels: Levels, memory: NgMemory, most_pending: int) -> Walks:
@@ -47,12 +48,13 @@ def empty_walks(levels: Levels, memory: NgMemory, most_pending: int) -> Walks:
     shape = (height, most_pending + 1, memory.after.shape[2], len(levels.fault_at))
 
     def costs() -> Costs:
-        return Costs(np.empty(shape, np.float32), np.empty(shape, np.int32), np.empty(shape, np.float32))
+        return Costs(np.empty(shape, np.float32), np.empty(shape, np.float32), np.empty(shape, np.float32))
 
     release = np.full((count + 1, most_pending + 1, height), np.inf, dtype=np.float32)
     release[:, 0] = 0.0
     events, stack = np.zeros((2, 2 * height + 2, 3), dtype=np.int64)
-    return Walks(memory, np.zeros((3, count, height), np.float32), release, costs(), costs(), events, stack)
+    price = np.zeros((3, count, height), np.float32)
+    return Walks(memory, price, release, costs(), costs(), events, stack, levels.fault_at.astype(np.float32))
 
 
 @lean_kernel
@@ -92,7 +94,7 @@ def enter_places(levels: Levels, walks: Walks, u: int, q: int, most_pending: int
         followings = entering.following[u, q, mask]
         for stop in range(count):
             size, early, price = levels.size[stop], count + stop, walks.price[RESTORE, stop, level]
-            best, following, other, rest = NEVER, np.int32(-1), NEVER, u - size
+            best, following, other, rest = NEVER, np.float32(-1), NEVER, u - size
             if rest >= 0 and price < NEVER and u + levels.size_above[stop] < len(levels.load):
                 for freed in range(min(q, levels.size_below[stop] - size) + 1):
                     paid = price + walks.release[levels.first_child[stop], freed, level - size]
@@ -103,7 +105,7 @@ def enter_places(levels: Levels, walks: Walks, u: int, q: int, most_pending: int
                     following = onward if cost < best else following
                     best = min(best, cost)
             bests[stop], followings[stop], others[stop] = best, following, other
-            best, following, other = NEVER, np.int32(-1), NEVER
+            best, following, other = NEVER, np.float32(-1), NEVER
             if rest > 0 and q + size <= most_pending:
                 price = walks.price[EARLY, stop, level]
                 best = price + leaving.best[rest, q + size, mask, early]
@@ -112,54 +114,64 @@ def enter_places(levels: Levels, walks: Walks, u: int, q: int, most_pending: int
             bests[early], followings[early], others[early] = best, following, other
 
 
+@inlined_kernel
+def _avoiding(faults: Vector, costs: Costs, at: tuple[int, int, int, int]) -> Vector:
+    """`cost_avoiding`, for each of these faults."""
+    following, best = costs.following[at], costs.best[at]
+    unless_less = where_at_most(faults, following, costs.other[at], best)
+    return where_at_most(faults, following - np.float32(1), best, unless_less)
+
+
 @lean_kernel
 def leave_places(levels: Levels, walks: Walks, u: int, q: int) -> None:
     """leaving[u, q, mask, p] = min over places j of load[u + q] × duration[j, p] + entering[u, q, after, j].
 
     Far moves are the same for every mask, and are tried from all places at once.
     """
-    count, load, fault_at, memory = len(levels.size), levels.load[u + q], levels.fault_at, walks.memory
+    count, dark, fault_at, memory = len(levels.size), levels.load[u + q], levels.fault_at, walks.memory
     leaving, entering, far = walks.leaving, walks.entering, memory.far_duration
     bests, followings, others = leaving.best[u, q], leaving.following[u, q], leaving.other[u, q]
     into, into_next, into_other = entering.best[u, q], entering.following[u, q], entering.other[u, q]
     best, following, other = bests[0], followings[0], others[0]
-    for place in range(len(best)):
-        best[place] = other[place] = np.float32(0.0) if u + q == 0 else NEVER
-        following[place] = -1
-    for stop in range(count if load < NEVER else 0):
-        early, name = count + stop, np.int32(stop)
-        way_1, best_1, next_1, other_1 = far[stop], into[0, stop], into_next[0, stop], into_other[0, stop]
-        way_2, best_2, next_2, other_2 = far[early], into[0, early], into_next[0, early], into_other[0, early]
-        for place in range(len(best) if min(best_1, best_2) < NEVER else 0):
-            cost_1 = load * way_1[place] + (other_1 if fault_at[place] == next_1 else best_1)
-            cost_2 = load * way_2[place] + (other_2 if fault_at[place] == next_2 else best_2)
-            cost = cost_1 if cost_1 < cost_2 else cost_2
-            held, spare, onward = best[place], other[place], following[place]
-            beaten = held if cost < held else cost
-            other[place] = beaten if beaten < spare else spare
-            following[place] = name if cost < held else onward
-            best[place] = cost if cost < held else held
+    for first in range(0, len(best), LANES):
+        here = load(walks.fault_at, first, LANES)
+        held = spare = multiply_add(0.0, here, 0.0 if u + q == 0 else np.inf)
+        onward = multiply_add(0.0, here, -1.0)
+        for stop in range(count if dark < NEVER else 0):
+            cost = lesser(
+                multiply_add(dark, load(far[stop], first, LANES), _avoiding(here, entering, (u, q, 0, stop))),
+                multiply_add(
+                    dark,
+                    load(far[count + stop], first, LANES),
+                    _avoiding(here, entering, (u, q, 0, count + stop)),
+                ),
+            )
+            onward = where_at_most(held, cost, onward, np.float32(stop))
+            held, spare = lesser(cost, held), lesser(greater(cost, held), spare)
+        store(best, first, held)
+        store(other, first, spare)
+        store(following, first, onward)
     for mask in range(1, len(bests)):
         for place in range(len(best)):
             bests[mask, place], others[mask, place] = best[place], other[place]
             followings[mask, place] = following[place]
-    for move in range(len(memory.near_moves) if load < NEVER else 0):
+    for move in range(len(memory.near_moves) if dark < NEVER else 0):
         place, stop = memory.near_moves[move, 0], memory.near_moves[move, 1]
-        early, here = count + stop, fault_at[place]
-        leg_1, leg_2 = load * levels.duration[stop, place], load * levels.duration[early, place]
+        early, left = count + stop, fault_at[place]
+        leg_1, leg_2 = dark * levels.duration[stop, place], dark * levels.duration[early, place]
         # Remembering more never helps, so a move that is no use with the empty mask is none with any.
         least = min(leg_1 + into[0, stop], leg_2 + into[0, early])
         if least >= others[-1, place] or (place >= count and q == 0):
             continue
         for mask in range(len(bests)):
-            after = memory.after[here, stop, mask]
+            after = memory.after[left, stop, mask]
             if after >= 0:
-                cost_1 = into_other[after, stop] if into_next[after, stop] == here else into[after, stop]
-                cost_2 = into_other[after, early] if into_next[after, early] == here else into[after, early]
-                cost, held = min(leg_1 + cost_1, leg_2 + cost_2), bests[mask, place]
-                others[mask, place] = min(others[mask, place], max(held, cost))
-                followings[mask, place] = stop if cost < held else followings[mask, place]
-                bests[mask, place] = min(held, cost)
+                cost_1 = into_other[after, stop] if into_next[after, stop] == left else into[after, stop]
+                cost_2 = into_other[after, early] if into_next[after, early] == left else into[after, early]
+                near, known = min(leg_1 + cost_1, leg_2 + cost_2), bests[mask, place]
+                others[mask, place] = min(others[mask, place], max(known, near))
+                followings[mask, place] = stop if near < known else followings[mask, place]
+                bests[mask, place] = min(known, near)
 
 
 @lean_kernel
