@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from tests.support import bellman, random_instance, three_nodes
-from trnrp.certification import hindsight, offline_audit, optimum
+from trnrp.certification import hindsight, offline_audit, optimum, penalised
 from trnrp.certification.certify import certify
 from trnrp.exact.evaluation import exact_cost
 from trnrp.heuristics.baselines import Greedy, NearestNeighbour
@@ -164,6 +164,7 @@ def test_intervals_cover_the_exact_values_and_raise_no_false_alarm(monkeypatch):
 
     monkeypatch.setattr(hindsight, "solve_forest", remembered)
     monkeypatch.setattr(hindsight, "_TINY_SCENARIOS", 0)
+    monkeypatch.setattr(penalised, "MAX_NODES", 0)
     covered = []
     for seed in range(150):
         near, far = (
@@ -192,7 +193,7 @@ def test_any_number_of_jobs_gives_the_same_certificate():
 def test_against_the_bound_a_quick_optimum_is_still_a_check():
     certificate = certify(generate(8, 0.5, 0), ["optimal"], against="bound", scenarios=5, **QUICK)
     (policy,), bound = certificate.policies, certificate.to_json()["lower_bound"]
-    assert bound == certificate.to_json()["hindsight_bound"]
+    assert bound["value"] >= certificate.hindsight_bound.value
     assert policy.gap_to == "hindsight_bound"
     assert 0 < policy.gap_percent.value == pytest.approx(100 * (certificate.optimum / bound["value"] - 1))
     assert "the bound is at most the optimum" in [check.claim for check in certificate.checks]

@@ -3,9 +3,9 @@ from dataclasses import replace
 import pytest
 
 from tests.support import three_nodes
-from trnrp.certification.certificate import CertifiedPolicy, Check
+from trnrp.certification.certificate import BoundSummary, CertifiedPolicy, Check
 from trnrp.certification.certify import certify
-from trnrp.report.certificate import conclusion, unsampled_labels
+from trnrp.report.certificate import conclusion, unsampled_gap_label, unsampled_label
 from trnrp.study.figures import Figure
 
 SAMPLED = Figure(21, (20, 22.001))
@@ -43,6 +43,12 @@ def with_gap(certificate, gap, gap_to, **changes):
             {"scenarios_solved": 1, "bound_slack": 0.1},
             ["at most 22.01%", "on 3 unsolved storms", "below about 10.00%"],
         ),
+        (
+            SAMPLED,
+            "hindsight_bound",
+            {"scenarios_solved": 1, "penalised": BoundSummary("penalised", SAMPLED, 9, 7, 0.1)},
+            ["as the penalised bound proves", "on 2 unsolved storms", "below about 10.00%"],
+        ),
         (None, "hindsight_bound", {}, ["nothing is proved"]),
         (Figure(0), "optimum", {"checks": (Check("x", False, "y"),)}, ["no certificate"]),
     ],
@@ -57,4 +63,4 @@ def test_the_conclusion_says_what_is_proved_by_what_and_what_time_would_buy(
 
 def test_a_gap_to_an_unsolved_bound_is_at_most_even_beside_an_optimum(certificate):
     unsolved = with_gap(certificate, Figure(1), "hindsight_bound", scenarios_solved=1)
-    assert unsampled_labels(unsolved) == ("at least", "at most")
+    assert (unsampled_label(unsolved.bounds[-1]), unsampled_gap_label(unsolved)) == ("at least", "at most")

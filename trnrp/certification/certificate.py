@@ -1,7 +1,7 @@
 """What `certify` has shown about one instance."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from trnrp.model.instance import Instance
 from trnrp.model.state import State
@@ -33,7 +33,8 @@ class CertifiedPolicy:
         cost: Its expected cost.
         gap_percent: How much more it costs than the reference. Against a bound, this is the most by which it
             can exceed the optimum. None where the reference is 0 and the cost is not.
-        gap_to: The reference: "optimum" or "hindsight_bound".
+        gap_to: The reference: "optimum", or "hindsight_bound" for the certificate's `lower_bound`, whether
+            that is plain or penalised.
     """
 
     name: str
@@ -97,6 +98,14 @@ class RuleAudit:
         }
 
 
+class BoundSummary(NamedTuple):
+    method: str  # "hindsight" or "penalised"
+    figure: Figure
+    bounded: int  # storms behind the figure
+    solved: int  # to optimality; the others gave a lower bound
+    slack: float  # solving every storm could raise the figure by this share of itself, at most
+
+
 @dataclass(frozen=True)
 class Certificate:
     """How far some policies are from optimal, and the checks behind that.
@@ -105,7 +114,9 @@ class Certificate:
         passed: Whether every check passed.
         optimum: The least expected cost of any policy, or None where it does not fit the time or the memory.
         hindsight_bound: A lower bound on the optimum, from crews that are told every fault.
-        lower_bound: The best lower bound on the optimum that was found.
+        lower_bound: The best lower bound on the optimum that was found. Gaps to a bound are taken to it.
+        lower_bound_method: "hindsight" if that is the hindsight bound, or "penalised" if charging the crew
+            for its hindsight gave a higher one.
         policies: A `CertifiedPolicy` for each policy.
         pruning: A `RuleAudit` for each pruning rule.
         checks: A `Check` for each test that was made.
@@ -123,11 +134,21 @@ class Certificate:
     notes: tuple[str, ...]
     evaluation: Evaluation  # the sampled storms
     bound_slack: float = 0.0  # solving every storm could raise the bound by this share of itself, at most
+    penalised: BoundSummary | None = None  # only where it is the better bound
+
+    @property
+    def bounds(self) -> list[BoundSummary]:
+        """The best comes last."""
+        counts = self.scenarios_bounded, self.scenarios_solved, self.bound_slack
+        return [BoundSummary("hindsight", self.hindsight_bound, *counts), *filter(None, [self.penalised])]
 
     @property
     def lower_bound(self) -> Figure:
-        """The best bound on the optimum that was found."""
-        return self.hindsight_bound
+        return self.bounds[-1].figure
+
+    @property
+    def lower_bound_method(self) -> str:
+        return self.bounds[-1].method
 
     @property
     def gap_to(self) -> str:
@@ -150,6 +171,7 @@ class Certificate:
             **self.evaluation.setting_json(),
             "optimum": self.optimum,
             "lower_bound": self.lower_bound.to_json(),
+            "lower_bound_method": self.lower_bound_method,
             "hindsight_bound": self.hindsight_bound.to_json(),
             "scenarios": len(self.evaluation.scenarios),
             "scenarios_bounded": self.scenarios_bounded,

@@ -7,8 +7,14 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from trnrp.certification.audits import Audit
-from trnrp.certification.certificate import Certificate, CertifiedPolicy, Check
-from trnrp.certification.checks import check_bound_by_storm, check_gaps, check_optimum, merged
+from trnrp.certification.certificate import BoundSummary, Certificate, CertifiedPolicy, Check
+from trnrp.certification.checks import (
+    check_bound_below,
+    check_bound_by_storm,
+    check_gaps,
+    check_optimum,
+    merged,
+)
 from trnrp.certification.exact_costs import ExactCosts, exact_costs
 from trnrp.certification.gaps import against_bound, against_optimum
 from trnrp.certification.hindsight import HindsightBound, hindsight_bound
@@ -38,6 +44,7 @@ _SNRR_NODES, _SA3_NODES = 20, 50
 # With one, each step has this share of the time that is left when it begins.
 _FOR_PREPARING, _FOR_DRAWING, _FOR_STORMS, _FOR_FIRST_STORMS = 0.2, 0.05, 0.35, 0.85
 _FOR_EXACT_COSTS, _FOR_OPTIMUM, _FOR_BOUND = 0.2, 0.9, 0.95
+_FOR_BOUND_BEFORE_PENALISED = 0.2
 _FOR_MORE_STORMS, _WORTH_MORE_STORMS = 0.6, 0.25  # the second is a share of the whole limit
 
 
@@ -101,26 +108,33 @@ def certify(
         if audit and not start.done:
             audited.run(instance, fleet, sample.scenarios, optimum is not None, memory_limit)
         reference = optimum if against == "optimum" else None
-        hindsight = steps.bound(played, beside_optimum=reference is not None)
         if reference is None:
-            played, hindsight = steps.play_in_spare_time(players, sample, played, hindsight)
+            played, hindsight, penalised = steps.bound_tightly(players, sample, played, exact)
+        else:
+            hindsight, penalised = steps.bound(played, _FOR_BOUND, beside_optimum=True), None
 
     evaluation = summarise(instance, fleet, played)
-    judged = [_judge(name, played, exact.costs.get(name), reference, hindsight) for name in played.runs]
-    checks = [*exact.false_claims, *_check_order(start, played, exact, optimum, hindsight), *audited.checks]
+    order = _check_order(start, played, exact, optimum, hindsight, penalised)
+    checks = [*exact.false_claims, *order, *audited.checks]
+    if penalised is not None and not _is_tighter(penalised, hindsight, played, exact):
+        penalised = None
+    bound = penalised or hindsight
+    judged = [_judge(name, played, exact.costs.get(name), reference, bound) for name in played.runs]
+    margin = played.rare_margin(evaluation.best.name)
     if max_gap is not None:
         checks += check_gaps(judged, played.left_out, max_gap)
     return Certificate(
         instance=instance,
         optimum=None if optimum is None else optimum.cost,
-        hindsight_bound=hindsight.figure.widened(played.rare_margin(evaluation.best.name)),
+        hindsight_bound=hindsight.figure.widened(margin),
         scenarios_bounded=hindsight.bounded,
         scenarios_solved=hindsight.solved,
         bound_slack=hindsight.slack,
+        penalised=None if penalised is None else _summary(penalised, margin),
         policies=tuple(judged),
         pruning=tuple(audited.rules),
         checks=merged(checks),
-        notes=(*_notes_on_storms(played, hindsight), *steps.notes, *audited.notes),
+        notes=(*_notes_on_storms(played, bound), *steps.notes, *audited.notes),
         evaluation=evaluation,
     )
 
@@ -185,10 +199,30 @@ class _Steps:
             self.notes.append(f"No optimum: {error.args[0]}")
             return None
 
+    def bound_tightly(
+        self, players: Mapping[str, Player], sample: Sample, played: PlayedSample, exact: ExactCosts
+    ) -> tuple[PlayedSample, HindsightBound, HindsightBound | None]:
+        """The plain bound, and the penalised one where it applies. If not, its time goes to the plain one."""
+        from trnrp.certification.penalised import lone_crew_to_penalise, penalised_bound
+
+        hindsight = None
+        if (start := lone_crew_to_penalise(self.start, self.deadline.share())) is not None:
+            hindsight = self.bound(played, _FOR_BOUND_BEFORE_PENALISED)
+            best, seconds = _best_against(hindsight, played, exact), self.deadline.share(_FOR_BOUND)
+            penalised = penalised_bound(start, played, best, self.seed, self.workers, seconds, self.progress)
+            if penalised is not None or seconds is None:
+                return played, hindsight, penalised
+        hindsight = self.bound(played, _FOR_BOUND, earlier=hindsight)
+        return *self.play_in_spare_time(players, sample, played, hindsight), None
+
     def bound(
-        self, played: PlayedSample, beside_optimum: bool, earlier: HindsightBound | None = None
+        self,
+        played: PlayedSample,
+        share: float,
+        beside_optimum: bool = False,
+        earlier: HindsightBound | None = None,
     ) -> HindsightBound:
-        seconds, stage = self.deadline.share(_FOR_BOUND), partial(self.progress, "hindsight bound")
+        seconds, stage = self.deadline.share(share), partial(self.progress, "hindsight bound")
         alone = _BOUND_WORK_ALONE if seconds is None else math.inf
         work = _BOUND_WORK_BESIDE_OPTIMUM if beside_optimum else alone
         return hindsight_bound(self.start, played.scenarios, work, self.workers, seconds, stage, earlier)
@@ -202,7 +236,7 @@ class _Steps:
             return played, hindsight
         own, cutoff = (Deadline(self.deadline.share(part)) for part in (_FOR_MORE_STORMS, _FOR_FIRST_STORMS))
         played = play_on(played, players, sample, self.seed, self.workers, own, cutoff, self.progress)
-        return played, self.bound(played, beside_optimum=False, earlier=hindsight)
+        return played, self.bound(played, _FOR_BOUND, earlier=hindsight)
 
 
 def _notes_on_storms(played: PlayedSample, hindsight: HindsightBound) -> Iterator[str]:
@@ -210,7 +244,26 @@ def _notes_on_storms(played: PlayedSample, hindsight: HindsightBound) -> Iterato
         yield f"The time limit allowed {len(played.scenarios):,} of {played.wanted:,} storms."
     yield from played.notes
     if (bounded := len(hindsight.sampled)) < len(played.scenarios):
-        yield f"The time limit allowed a bound on the first {bounded:,} of the storms played."
+        yield f"The time allowed a bound on the first {bounded:,} of the storms played."
+
+
+def _best_against(bound: HindsightBound, played: PlayedSample, exact: ExactCosts) -> CertifiedPolicy:
+    name = min(played.runs, key=lambda name: exact.costs.get(name, played.values(name).mean()))
+    return _judge(name, played, exact.costs.get(name), None, bound)
+
+
+def _is_tighter(
+    penalised: HindsightBound, plain: HindsightBound, played: PlayedSample, exact: ExactCosts
+) -> bool:
+    """It must be higher, and prove more of the best policy although it may rest on fewer storms."""
+    new, old = (_best_against(bound, played, exact).gap_percent for bound in (penalised, plain))
+    higher = penalised.figure.value > plain.figure.value
+    return higher and new is not None and (old is None or new.upper < old.upper)
+
+
+def _summary(bound: HindsightBound, margin: float) -> BoundSummary:
+    figure = bound.figure.widened(max(margin, *bound.rare_margins.values()))
+    return BoundSummary("penalised", figure, bound.bounded, bound.solved, bound.slack)
 
 
 def _judge(
@@ -223,12 +276,21 @@ def _judge(
 
 
 def _check_order(
-    start: Start, played: PlayedSample, exact: ExactCosts, optimum: Optimum | None, hindsight: HindsightBound
+    start: Start,
+    played: PlayedSample,
+    exact: ExactCosts,
+    optimum: Optimum | None,
+    hindsight: HindsightBound,
+    penalised: HindsightBound | None,
 ) -> list[Check]:
     costs = {name: played.values(name) for name in played.runs}
     checks = list(check_bound_by_storm(hindsight, costs))
     if optimum is not None:
         checks += check_optimum(start, optimum.cost, hindsight, costs, exact.costs)
+    if penalised is not None:
+        checks += check_bound_by_storm(penalised, costs)
+        if optimum is not None and penalised.figure.exact:
+            checks.append(check_bound_below(penalised.figure.value, optimum.cost))
     return checks
 
 

@@ -21,11 +21,14 @@ _ROUNDING = 1 + 1e-9
 def check_bound_by_storm(hindsight: HindsightBound, costs: Mapping[str, Floats]) -> Iterator[Check]:
     claim = "in every storm, the bound is at most each policy's cost"
     for name, own in costs.items():
-        storm = int(np.argmax(hindsight.sampled - own[: len(hindsight.sampled)] * _ROUNDING))
-        bound, cost = hindsight.sampled[storm], own[storm]
-        yield _at_most(
-            claim, bound, cost, f"in storm {storm + 1} the bound is {bound:.9g}; {name} costs {cost:.9g}"
+        excesses = hindsight.excesses(name, own)
+        sizes = own[: len(excesses)] + (np.abs(hindsight.sampled).max() if hindsight.penalties else 0.0)
+        storm = int(np.argmin(room := excesses + (_ROUNDING - 1) * sizes))
+        bound, kind = hindsight.sampled[storm], "penalised " if hindsight.penalties else ""
+        detail = (
+            f"in storm {storm + 1} the {kind}bound is {bound:.9g}; {name} costs {bound + excesses[storm]:.9g}"
         )
+        yield _at_most(claim, -room[storm], 0.0, detail)
 
 
 def check_optimum(
@@ -35,17 +38,18 @@ def check_optimum(
     costs: Mapping[str, Floats],
     exact: Mapping[str, float],
 ) -> Iterator[Check]:
-    bound = hindsight.figure.value
-    if not hindsight.figure.exact:
-        bound -= bernstein_margin(hindsight.sampled, largest_bound(start))
-    detail = f"the bound is {hindsight.figure.value:.9g} and the optimum {optimum:.9g}"
-    yield _at_most("the bound is at most the optimum", bound, optimum, detail)
-
+    margin = 0.0 if hindsight.figure.exact else bernstein_margin(hindsight.sampled, largest_bound(start))
+    yield check_bound_below(hindsight.figure.value, optimum, margin)
     for name, own in costs.items():
         cost = exact.get(name, float(own.mean()))
         margin = 0.0 if name in exact else bernstein_margin(own, largest_cost(start))
         detail = f"the optimum is {optimum:.9g}; {name} costs {cost:.9g}"
         yield _at_most("the optimum is at most each policy's cost", optimum, cost + margin, detail)
+
+
+def check_bound_below(bound: float, optimum: float, margin: float = 0.0) -> Check:
+    detail = f"the bound is {bound:.9g} and the optimum {optimum:.9g}"
+    return _at_most("the bound is at most the optimum", bound - margin, optimum, detail)
 
 
 def largest_bound(start: Start) -> float:

@@ -32,8 +32,9 @@ def against_bound(
     cost = mean_figure(costs).widened(margin) if exact is None else Figure(exact)
     if cost.exact and hindsight.figure.exact:
         return CertifiedPolicy(name, cost, _exact_gap(cost.value, hindsight.figure.value), "hindsight_bound")
-    bounds, scale = hindsight.sampled, float(hindsight.sampled.mean())
-    excesses = (costs[: len(bounds)] - bounds).clip(min=0)
+    bounds, excesses = hindsight.sampled, hindsight.excesses(name, costs).clip(min=0)
+    scale = hindsight.figure.value if hindsight.penalties else float(bounds.mean())
+    margin = max(margin, hindsight.rare_margins.get(name, 0.0))
     # The delta method: the gap is a ratio of means, and its denominator is sampled too.
     noise = excesses - bounds * (excesses.mean() / scale if scale else 0.0)
     excess = excess_figure(excesses, float(costs.std()), noise).widened(margin)

@@ -52,6 +52,13 @@ class HindsightBound:
     solved: int
     slack: float = 0.0  # solving every scenario could raise the figure by this share of itself, at most
     by_scenario: Mapping[Scenario, ScenarioBound] = field(default_factory=dict)
+    # For a penalised bound, by policy: the penalty in each sampled scenario, and the room for rare faults.
+    penalties: Mapping[str, Floats] = field(default_factory=dict)
+    rare_margins: Mapping[str, float] = field(default_factory=dict)
+
+    def excesses(self, name: str, costs: Floats) -> Floats:
+        """By how much a policy passes the bound in each sampled scenario. Their mean is that of the gap."""
+        return costs[: len(self.sampled)] + self.penalties.get(name, 0.0) - self.sampled
 
 
 def hindsight_bound(
@@ -69,7 +76,7 @@ def hindsight_bound(
     What an `earlier` bound found is kept.
     """
     deadline = Cutoff(time_limit)  # or a first run would spend the bound's time on compiling
-    chances = _chances_if_few(start, len(sample), time_limit is None)
+    chances = chances_if_few(start, len(sample), time_limit is None)
     distinct = list(dict.fromkeys([*sample, *chances]))
     bounds = {} if earlier is None else dict(earlier.by_scenario)
     new = [scenario for scenario in distinct if scenario not in bounds]
@@ -89,7 +96,7 @@ def hindsight_bound(
     for scenario in sample[:_FEWEST_SCENARIOS]:
         if scenario not in bounds:
             bounds[scenario] = bound_scenario(start, scenario, None, 0.0)
-    return _mean_of(bounds, sample, chances if len(bounds) == len(distinct) else {})
+    return mean_of(bounds, sample, chances if len(bounds) == len(distinct) else {})
 
 
 def bound_scenario(
@@ -106,7 +113,7 @@ def bound_scenario(
     return ScenarioBound(route.proven, route.lower_bound, route.cost)
 
 
-def _chances_if_few(start: Start, sample_size: int, unhurried: bool) -> dict[Scenario, float]:
+def chances_if_few(start: Start, sample_size: int, unhurried: bool) -> dict[Scenario, float]:
     outage = outage_of(start)
     tiny = _TINY_FLEET_SCENARIOS if isinstance(start, FleetState) else _TINY_SCENARIOS
     most = max(sample_size, tiny if unhurried and len(outage.stops) <= _TINY_NODES else 0)
@@ -115,7 +122,7 @@ def _chances_if_few(start: Start, sample_size: int, unhurried: bool) -> dict[Sce
     return {scenario: chance for chance, scenario in every_scenario(outage)}
 
 
-def _mean_of(
+def mean_of(
     bounds: Mapping[Scenario, ScenarioBound], sample: Sequence[Scenario], chances: Mapping[Scenario, float]
 ) -> HindsightBound:
     """Over `chances` if there are any. Storms after a gap in the sample would favour the quick and common."""
@@ -130,7 +137,7 @@ def _mean_of(
         sampled=sampled,
         bounded=len(counted),
         solved=sum(bound.proven for _, bound in counted),
-        slack=room / mean if mean else 0.0,
+        slack=room / mean if mean > 0 else 0.0,
         by_scenario=bounds,
     )
 

@@ -69,7 +69,7 @@ def run(args: argparse.Namespace) -> int:
     instances = [load_instance(source, args.outages) for source in args.instances]
     fleets = [None if args.crews is None else load_crews(args.crews, instance) for instance in instances]
     certificates = []
-    with compiling_ahead(instances, fleets, args.against, args.jobs):
+    with compiling_ahead(instances, fleets, args.against, args.jobs, args.policy):
         for number, (instance, crews) in enumerate(zip(instances, fleets, strict=True)):
             with progress_bars() as progress:
                 certificate = certify(

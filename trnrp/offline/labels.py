@@ -15,6 +15,7 @@ from trnrp.offline.levels import Levels
 from trnrp.offline.relaxation import ORDER, WAIT, Prices
 from trnrp.offline.walks import Walks, cost_avoiding, wide
 from trnrp.runtime.arrays import Floats, Ints
+from trnrp.runtime.bits import bucket_of
 from trnrp.runtime.jit import inlined_kernel, lean_kernel
 
 _WORD = 63  # faults in each of a set's two signed words
@@ -34,7 +35,6 @@ Labels = NDArray[np.void]
 
 _SERVED, _ROOT, _BELOW, _PENDING = range(4)  # a root and a fault below one are both still to repair
 _CLEARLY_LESS = 1 - 1e-12
-_HASH = 0x2545F4914F6CDD1D
 
 
 class SearchGraph(NamedTuple):
@@ -76,13 +76,6 @@ def lay_out_graph(forest: Forest, durations: Floats) -> SearchGraph:
 
 
 @lean_kernel
-def _bucket_of(low: int, high: int, buckets: int) -> int:
-    mixed = (np.uint64(low) + np.uint64(high) * np.uint64(_HASH)) * np.uint64(_HASH)
-    mixed = (mixed ^ (mixed >> np.uint64(32))) * np.uint64(_HASH)
-    return wide(mixed >> np.uint64(36)) & (buckets - 1)
-
-
-@lean_kernel
 def extend_labels(
     graph: SearchGraph,
     levels: Levels,
@@ -105,7 +98,7 @@ def extend_labels(
     old, fresh, heads = layers
     count, status = len(graph.end), graph.status
     for at in range(linked, filled):
-        bucket = _bucket_of(fresh[at].low, fresh[at].high, len(heads))
+        bucket = bucket_of(fresh[at].low, fresh[at].high, len(heads))
         fresh[at].link, heads[bucket] = heads[bucket], at
     while first < last and filled + count <= len(fresh):
         label = old[first]
@@ -215,7 +208,7 @@ def _add_unless_beaten(
     old, fresh, heads = layers
     low = old[origin].low | (1 << stop if stop < _WORD else 0)
     high = old[origin].high | (0 if stop < _WORD else 1 << (stop - _WORD))
-    bucket = _bucket_of(low, high, len(heads))
+    bucket = bucket_of(low, high, len(heads))
     at, slot = heads[bucket], filled
     while at >= 0:
         rival = fresh[at]

@@ -80,16 +80,11 @@ def _allow_moves(levels: Levels, end: Ints, origin: int, fault: int, duration: f
 
 @lean_kernel
 def _fill_levels(levels: Levels, end: Ints, customers: Floats, durations: Floats, least: Floats) -> None:
-    """The loads are a tree knapsack. Among the whole subtrees from fault j on, with total size t,
-
-    least[j, t] = min(least[j + 1, t], customers below j + least[end[j], t − size below j]).
-    """
-    count, least[-1, 0] = len(end), 0.0
-    for fault in range(count - 1, -1, -1):
-        parent, below, above, dark = levels.parent[fault], 0, 0, 0.0
+    count = len(end)
+    for fault in range(count):
+        parent, below, above = levels.parent[fault], 0, 0
         for other in range(count):
-            is_below = fault <= other < end[fault]
-            below, dark = below + is_below * levels.size[other], dark + is_below * customers[other]
+            below += (fault <= other < end[fault]) * levels.size[other]
             above += (other < fault < end[other]) * levels.size[other]
             if other != fault:
                 _allow_moves(levels, end, other, fault, durations[other, fault])
@@ -100,8 +95,24 @@ def _fill_levels(levels: Levels, end: Ints, customers: Floats, durations: Floats
             end[fault] if end[fault] < (count if parent < 0 else end[parent]) else count
         )
         levels.fault_at[fault] = levels.fault_at[count + fault] = fault
-        for level in range(len(levels.load)):
+    fill_loads(end, customers, levels.size, least, levels.load)
+
+
+@lean_kernel
+def fill_loads(end: Ints, customers: Floats, sizes: Ints, least: Floats, load: Singles) -> None:
+    """By level, the fewest customers that can be dark. Among the whole subtrees from fault j on,
+
+    least[j, t] = min(least[j + 1, t], customers below j + least[end[j], t − size below j]).
+
+    `least` has a row more than there are faults, and comes filled with infinity.
+    """
+    least[-1, 0] = 0.0
+    for fault in range(len(end) - 1, -1, -1):
+        below, dark = 0, 0.0
+        for other in range(fault, end[fault]):
+            below, dark = below + sizes[other], dark + customers[other]
+        for level in range(len(load)):
             with_it = least[end[fault], level - below] + dark if level >= below else np.inf
             least[fault, level] = min(least[fault + 1, level], with_it)
-    for level in range(len(levels.load)):
-        levels.load[level] = max(least[0, level], LEAST_LOAD)
+    for level in range(len(load)):
+        load[level] = max(least[0, level], LEAST_LOAD)

@@ -2,7 +2,7 @@
 
 import math
 
-from trnrp.certification.certificate import Certificate, Witness
+from trnrp.certification.certificate import BoundSummary, Certificate, Witness
 from trnrp.certification.offline_audit import AUDIT_FAULTS
 from trnrp.report.evaluation import print_heading
 from trnrp.report.numbers import amount, interval, percent, percent_interval
@@ -37,7 +37,7 @@ def conclusion(certificate: Certificate) -> str:
     """One sentence: what is proved of the best policy, what proved it, and what more time would buy."""
     best = min(certificate.policies, key=lambda policy: policy.cost.value)
     gap, by_optimum = best.gap_percent, certificate.gap_to == "optimum"
-    reference = "the exact optimum" if by_optimum else "the hindsight bound"
+    reference = "the exact optimum" if by_optimum else f"the {certificate.lower_bound_method} bound"
     if gap is None:
         return f"{best.name} costs least, but nothing is proved of its gap, since {reference} is 0."
     if gap.exact and gap.value <= 0:
@@ -55,29 +55,56 @@ def conclusion(certificate: Certificate) -> str:
 
 
 def _what_time_would_buy(certificate: Certificate, gap: Figure) -> str:
-    unsolved = certificate.scenarios_bounded - certificate.scenarios_solved
+    bound = certificate.bounds[-1]
+    unsolved = bound.bounded - bound.solved
+    at_best = max(0.0, (100 + gap.value) / (1 + bound.slack) - 100)
     if certificate.gap_to != "optimum" and unsolved and gap.upper > 0:
-        at_best = (100 + gap.value) / (1 + certificate.bound_slack) - 100
         floor = f", though not bring that below about {percent(at_best)}" if at_best >= 0.01 else ""
         return f"more time would tighten the bound on {counted(unsolved, 'unsolved storms')}{floor}"
     if not gap.exact:
         return f"more time, spent on more storms, would bring that toward {percent(gap.value)}"
     if certificate.gap_to == "optimum" or gap.value <= 0:
         return "more time would change nothing"
+    if bound.method == "penalised":
+        return "every storm is solved, so more time would tighten this bound little"
     return "every storm is solved, so more time would not tighten this bound"
 
 
-def unsampled_labels(certificate: Certificate) -> tuple[str, str]:
-    """What to call the bound and a gap that have no sampling error. Unsolved storms make them one-sided."""
-    if certificate.scenarios_solved == certificate.scenarios_bounded:
-        return "exact", "exact"
-    return "at least", "exact" if certificate.gap_to == "optimum" else "at most"
+def unsampled_label(bound: BoundSummary) -> str:
+    """What to call a bound that has no sampling error. Unsolved storms make it one-sided."""
+    return "exact" if bound.solved == bound.bounded else "at least"
+
+
+def unsampled_gap_label(certificate: Certificate) -> str:
+    is_exact = certificate.gap_to == "optimum" or unsampled_label(certificate.bounds[-1]) == "exact"
+    return "exact" if is_exact else "at most"
+
+
+def describe_bound(certificate: Certificate, bound: BoundSummary) -> tuple[str, str]:
+    """What it is, and how many of its storms were solved."""
+    who = "crews that are" if len(certificate.evaluation.crews or ()) > 1 else "a crew that is"
+    meaning = f"Hindsight bound: the cost for {who} told every fault. No policy beats it."
+    if bound.method == "penalised":
+        meaning = (
+            "Penalised bound: the same, with a charge for using that knowledge. No policy beats it either."
+        )
+    kind = "possible" if bound.figure.exact else "sampled"
+    rest = "" if bound.solved == bound.bounded else "; the rest gave a lower bound"
+    return meaning, f"{bound.solved:,} of {bound.bounded:,} {kind} storms solved to optimality{rest}."
 
 
 def _print_costs(certificate: Certificate) -> None:
-    bound, optimum = certificate.hindsight_bound, certificate.optimum
-    bound_is, gap_is = unsampled_labels(certificate)
-    rows = [["hindsight bound", amount(bound.value), interval(bound, bound_is), "", ""]]
+    optimum, gap_is = certificate.optimum, unsampled_gap_label(certificate)
+    rows = [
+        [
+            f"{bound.method} bound",
+            amount(bound.figure.value),
+            interval(bound.figure, unsampled_label(bound)),
+            "",
+            "",
+        ]
+        for bound in certificate.bounds
+    ]
     if optimum is not None:
         rows.append(["optimum", amount(optimum), "exact", "", ""])
     for policy in sorted(certificate.policies, key=lambda policy: policy.cost.value):
@@ -87,16 +114,15 @@ def _print_costs(certificate: Certificate) -> None:
     gap_to = "gap to optimum" if certificate.gap_to == "optimum" else "gap to bound"
     print_table(["", "cost", "95% interval", gap_to, "95% interval"], rows, right=(1, 3))
     say()
-    who = "crews that are" if len(certificate.evaluation.crews or ()) > 1 else "a crew that is"
-    say(f"Hindsight bound: the cost for {who} told every fault. No policy beats it.")
-    solved, bounded = certificate.scenarios_solved, certificate.scenarios_bounded
-    kind = "possible" if bound.exact else "sampled"
-    rest = "" if solved == bounded else "; the rest gave a lower bound"
-    say(f"  {solved:,} of {bounded:,} {kind} storms solved to optimality{rest}.")
+    for bound in certificate.bounds:
+        meaning, solved = describe_bound(certificate, bound)
+        say(meaning)
+        say(f"  {solved}")
     if optimum is not None:
         say("Optimum: the cost of the best policy, which finds the faults as it goes.")
     if certificate.gap_to != "optimum":
-        say("The optimum lies between the bound and the best policy, so true gaps are at most these.")
+        which = "the higher bound" if certificate.penalised else "the bound"
+        say(f"The optimum lies between {which} and the best policy, so true gaps are at most these.")
 
 
 def audit_rows(certificate: Certificate) -> list[list[str]]:

@@ -6,7 +6,13 @@ from dataclasses import replace
 from trnrp.certification.certificate import Certificate
 from trnrp.model.state import State
 from trnrp.report import crew_counts
-from trnrp.report.certificate import audit_rows, conclusion, unsampled_labels
+from trnrp.report.certificate import (
+    audit_rows,
+    conclusion,
+    describe_bound,
+    unsampled_gap_label,
+    unsampled_label,
+)
 from trnrp.report.curves import evaluation_curves
 from trnrp.report.document import Article, Cell, CrewCharts, HtmlTable, ReplayedStorm, write_page
 from trnrp.report.evaluation import PRIORITIES_NOTE
@@ -156,14 +162,20 @@ def _caveats(evaluation: Evaluation) -> list[str]:
 
 
 def _certificate_article(certificate: Certificate) -> Article:
-    evaluation, optimum, bound = certificate.evaluation, certificate.optimum, certificate.hindsight_bound
+    evaluation, optimum, gap_is = (
+        certificate.evaluation,
+        certificate.optimum,
+        unsampled_gap_label(certificate),
+    )
     verdicts = sorted(certificate.policies, key=lambda policy: policy.cost.value)
     by_name = {policy.name: policy for policy in evaluation.policies}
-    bound_is, gap_is = unsampled_labels(certificate)
-    rows: list[list[Cell]] = [["Hindsight bound", (amount(bound.value), interval(bound, bound_is)), "–"]]
+    rows: list[list[Cell]] = []
+    for bound in certificate.bounds:
+        shown = amount(bound.figure.value), interval(bound.figure, unsampled_label(bound))
+        rows.append([f"{bound.method.capitalize()} bound", shown, "–"])
     rows += [] if optimum is None else [["Optimum", _figure(Figure(optimum)), "–"]]
     rows += [[policy.name, _figure(policy.cost), _gap(policy.gap_percent, gap_is)] for policy in verdicts]
-    who = "crews that are" if len(evaluation.crews or ()) > 1 else "a crew that is"
+    sentences = [each for bound in certificate.bounds for each in describe_bound(certificate, bound)]
     costs = HtmlTable(
         "Cost",
         [
@@ -172,9 +184,7 @@ def _certificate_article(certificate: Certificate) -> Article:
             f"Gap to the {'optimum' if certificate.gap_to == 'optimum' else 'bound'}",
         ],
         rows,
-        f"The hindsight bound is the cost for {who} told every fault, which no policy beats; "
-        f"{certificate.scenarios_solved:,} of its {certificate.scenarios_bounded:,} storms were solved to "
-        "optimality. Small print gives 95% intervals.",
+        " ".join([*sentences, "Small print gives 95% intervals."]),
     )
     pruning = HtmlTable(
         "Pruning rules",

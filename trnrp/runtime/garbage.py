@@ -11,7 +11,8 @@ _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 @contextmanager
 def collector_paused() -> Iterator[None]:
     was_running = gc.isenabled()
-    gc.disable()
+    if was_running:  # or this could undo the work of another thread that is just leaving
+        gc.disable()
     try:
         yield
     finally:

@@ -23,6 +23,7 @@ _MISSED_EVENTS = 3.69  # an event with this many expected shows up at least once
 class RareStorms(NamedTuple):
     chance: float
     runs: Mapping[str, list[RunSummary]]  # by policy
+    scenarios: Sequence[Scenario] = ()  # of which the first were played
 
     @property
     def untried(self) -> bool:
@@ -40,14 +41,15 @@ def play_rare_storms(
     """The first may take until `cutoff`, and the others until `deadline`."""
     nodes, chance = _never_varied(outage_of(next(iter(players.values())).start), sample)
     runs: dict[str, list[RunSummary]] = {name: [] for name in players}
-    for number, node in enumerate(nodes[:MOST_FLIPS]):
-        storm, limit = [(0, sample[0] ^ {node})], deadline if number else cutoff
+    scenarios = [sample[0] ^ {node} for node in nodes[:MOST_FLIPS]]
+    for number, scenario in enumerate(scenarios):
+        storm, limit = [(0, scenario)], deadline if number else cutoff
         flipped = {name: play(player, storm, seed, limit.share()) for name, player in players.items()}
         if not all(flipped.values()):
             break
         for name, run in flipped.items():
             runs[name] += run
-    return RareStorms(min(chance, _MISSED_EVENTS / len(sample), 1.0), runs)
+    return RareStorms(min(chance, _MISSED_EVENTS / len(sample), 1.0), runs, scenarios)
 
 
 def _never_varied(start: State, sample: Sequence[Scenario]) -> tuple[list[int], float]:

@@ -65,7 +65,7 @@ class PlayedSample:
         """With the policies of another play of the same storms, where no time limit cut either short."""
         runs, rare = (
             self.runs | other.runs,
-            RareStorms(self.rare.chance, {**self.rare.runs, **other.rare.runs}),
+            self.rare._replace(runs={**self.rare.runs, **other.rare.runs}),
         )
         return replace(
             self, runs={name: runs[name] for name in order}, rare=rare, paces=self.paces | other.paces

@@ -1,0 +1,1 @@
+"""A lower bound that charges one crew for knowing the faults in advance."""
