@@ -6,6 +6,7 @@ import pytest
 from tests.penalised.plain import Case, random_cases
 from trnrp.exact.solver import solve
 from trnrp.instances.generator import generate
+from trnrp.model.instance import Instance, Node
 from trnrp.model.scenario import every_scenario, sample_scenarios
 from trnrp.offline.budget import Budget
 from trnrp.penalised import search
@@ -82,12 +83,18 @@ def test_fitting_takes_back_most_of_the_value_of_hindsight():
 
 
 def test_forbidding_stops_at_sound_nodes_gives_a_false_bound():
-    """Such a crew pays for every sound node, while a real one escapes that charge by looking first."""
-    case = Case(generate(7, 0.5, 0, seed=9))
-    optimum, scenarios = solve(case.start.instance).expected_cost, list(every_scenario(case.start))
-    case.penalty = Penalty(np.ones_like(case.penalty.base), 0 * case.penalty.slope)
-    false = sum(chance * case.least_cost(storm, stops_at_sound_nodes=False) for chance, storm in scenarios)
-    assert mean_bound(case) <= optimum < false
+    """The child lies on the way to the root, so a real crew looks at it first, and pays 4 in either storm.
+
+    With a penalty of 10 on revealing it, a faulty child is best left for later: 6 − 5. A sound one costs 4 with
+    a visit, and 4 + 5 without.
+    """
+    root = Node(id="root", x=4, y=0, fault_probability=1, repair_time=0, customers=0)
+    child = Node(id="child", parent="root", x=2, y=0, fault_probability=0.5, repair_time=0)
+    case = Case(Instance([root, child], (0, 0)))
+    case.penalty = Penalty(np.full_like(case.penalty.base, 10 / case.network.unit), 0 * case.penalty.slope)
+    storms = every_scenario(case.start)
+    false = sum(chance * case.least_cost(storm, stops_at_sound_nodes=False) for chance, storm in storms)
+    assert (mean_bound(case), solve(case.start.instance).expected_cost, false) == pytest.approx((2.5, 4, 5))
 
 
 def test_the_largest_network_uses_every_bit_of_a_word():

@@ -17,7 +17,7 @@ from trnrp.model.scenario import Scenario, every_scenario, uncertain_nodes
 from trnrp.model.state import State
 from trnrp.offline.closure import bounding_forest
 from trnrp.offline.small_storms import seconds_for_small_storms, small_storm_optima
-from trnrp.offline.solver import solve_forest
+from trnrp.offline.solver import LEAST_TIMED, solve_forest, useful_work
 from trnrp.runtime.arrays import Floats
 from trnrp.runtime.limits import Deadline, Progress
 from trnrp.study.cutoff import Cutoff
@@ -30,8 +30,12 @@ _TINY_NODES, _TINY_SCENARIOS, _TINY_FLEET_SCENARIOS = 16, 4096, 512
 _FEWEST_SCENARIOS = 2  # for an interval
 _LEAST_WORK = 0.05
 _SOLVED_HERE_SECONDS = 3.0  # by forecast; workers would not save the time that they take to start
+_FEWEST_DEEP, _TRIALS, _FOR_A_TRIAL = 8, 3, 0.02
+_LEAST_USEFUL = 0.25  # of the useful work; with less, a storm's bound is no better than with none
+# As usual on the paper's trees: the widening of a gap's interval at one storm, and what enough work closes.
+_UNSEEN_STORM, _TWO_DEVIATIONS, _SLACK_REGAINED = 0.3, 0.05, 0.5
 _BATCHES_A_WORKER = 16
-_FAULTS_FOR_EVERY_KERNEL = 20
+_FAULTS_FOR_THE_SEARCH, _FAULTS_FOR_THE_TIMED_BOUND = 20, 70
 _WORK_TO_COMPILE = 0.1
 _SLACK_SECONDS = (
     0.3  # past its time, the least effort on each scenario is still worth this much of an overrun
@@ -72,31 +76,39 @@ def hindsight_bound(
 ) -> HindsightBound:
     """Exact where every scenario can be listed, else from the sample.
 
-    `work` is shared evenly among the scenarios. With a time limit it may be infinite, and the clock decides.
-    What an `earlier` bound found is kept.
+    `work` is shared evenly among the scenarios, or among the first few where that proves more. With a time
+    limit it may be infinite, and the clock decides. What an `earlier` bound found is kept.
     """
     deadline = Cutoff(time_limit)  # or a first run would spend the bound's time on compiling
     chances = chances_if_few(start, len(sample), time_limit is None)
-    distinct = list(dict.fromkeys([*sample, *chances]))
     bounds = {} if earlier is None else dict(earlier.by_scenario)
-    new = [scenario for scenario in distinct if scenario not in bounds]
-    if isinstance(start, State) and seconds_for_small_storms(new) <= _SOLVED_HERE_SECONDS:
-        bounds |= _solve_small(start, new, deadline, progress)
+
+    def unproven() -> list[Scenario]:
+        return [scenario for scenario in distinct if not (scenario in bounds and bounds[scenario].proven)]
+
+    def improve(scenarios: Sequence[Scenario]) -> None:
+        for scenario, bound in _bound_all(start, scenarios, work, workers, deadline, progress).items():
+            bounds[scenario] = max(bounds.get(scenario, bound), bound)
+
+    distinct = list(dict.fromkeys([*sample, *chances]))
+    if isinstance(start, State) and seconds_for_small_storms(unproven()) <= _SOLVED_HERE_SECONDS:
+        bounds |= _solve_small(start, unproven(), deadline, progress)
     elif workers.available(deadline) and workers.scheduler is None:
         _compile(start, max(map(len, distinct)))
+    if isinstance(start, State) and not chances:
+        in_all = min(work, deadline.remaining * max(1, workers.available(deadline)))
+        distinct = list(dict.fromkeys(sample := sample[: _worth_bounding(start, sample, in_all, deadline)]))
     seconds = deadline.remaining
-    if new := [scenario for scenario in new if scenario not in bounds]:
-        bounds |= _bound_all(start, new, work, workers, deadline, progress)
+    if tried := unproven():
+        improve(tried)
     # Easy scenarios leave work and time over, which the others get if it is enough to do better.
-    unproven = [scenario for scenario in distinct if not (scenario in bounds and bounds[scenario].proven)]
     left = 1.0 if time_limit is None else deadline.remaining / max(seconds, 1e-9)
-    if unproven and left / len(unproven) > 2 / len(distinct):
-        for scenario, bound in _bound_all(start, unproven, work, workers, deadline, progress).items():
-            bounds[scenario] = max(bounds.get(scenario, bound), bound)
+    if (again := unproven()) and left / len(again) > 2 / len(tried):
+        improve(again)
     for scenario in sample[:_FEWEST_SCENARIOS]:
         if scenario not in bounds:
             bounds[scenario] = bound_scenario(start, scenario, None, 0.0)
-    return mean_of(bounds, sample, chances if len(bounds) == len(distinct) else {})
+    return mean_of(bounds, sample, chances if bounds.keys() >= chances.keys() else {})
 
 
 def bound_scenario(
@@ -120,6 +132,22 @@ def chances_if_few(start: Start, sample_size: int, unhurried: bool) -> dict[Scen
     if len(uncertain_nodes(outage)) > math.log2(most):
         return {}
     return {scenario: chance for chance, scenario in every_scenario(outage)}
+
+
+def _worth_bounding(start: State, sample: Sequence[Scenario], work: float, deadline: Deadline) -> int:
+    """How many storms to share the work among, for the lowest upper limit on a gap.
+
+    A large storm needs some work before its bound is any good. Fewer storms can each have it, but widen the
+    interval, so a trial first shows whether the bounds have that much to gain.
+    """
+    useful = useful_work(sum(map(len, sample)) / len(sample))
+    if work >= useful * len(sample) or work < _LEAST_USEFUL * useful * _FEWEST_DEEP:
+        return len(sample)
+    count, work_each = max(_FEWEST_DEEP, int(work / useful)), max(_LEAST_WORK, work / len(sample))
+    trial = [bound_scenario(start, storm, work_each, deadline.share(_FOR_A_TRIAL)) for storm in sample[:_TRIALS]]
+    bound, incumbent = np.sum([(each.lower_bound, each.incumbent) for each in trial], axis=0)
+    widening = _UNSEEN_STORM / count + _TWO_DEVIATIONS / math.sqrt(count)
+    return count if _SLACK_REGAINED * (incumbent - bound) > widening * bound else len(sample)
 
 
 def mean_of(
@@ -154,10 +182,12 @@ def _solve_small(
 
 def _compile(start: Start, most_faults: int) -> None:
     """Here once, instead of in every worker and out of the first scenarios' time."""
-    instance = generate(max(1, min(most_faults, _FAULTS_FOR_EVERY_KERNEL)), 1, 0)
     crews = min(2, len(start.crews)) if isinstance(start, FleetState) else None
-    work = None if crews is None else _WORK_TO_COMPILE
-    bound_scenario(start_of(instance, crews), frozenset(range(len(instance))), work, None)
+    storms = [(max(1, min(most_faults, _FAULTS_FOR_THE_SEARCH)), None if crews is None else _WORK_TO_COMPILE)]
+    if crews is None and most_faults >= LEAST_TIMED:
+        storms.append((_FAULTS_FOR_THE_TIMED_BOUND, _WORK_TO_COMPILE))
+    for faults, work in storms:
+        bound_scenario(start_of(generate(faults, 1, 0), crews), frozenset(range(faults)), work, None)
 
 
 def _bound_all(
