@@ -41,6 +41,7 @@ nav:
       - tutorial-research.md
       - python.md
       - certificates.md
+      - penalised-bound.md
       - planner.md
       - exact.md
       - adp.md

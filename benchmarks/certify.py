@@ -1,16 +1,16 @@
-"""`certify` as a whole process. `python -m benchmarks.certify [--quick] [SECTION ...]`.
+"""The planner's certified gap, from whole `certify` processes. `python -m benchmarks.certify [SECTION ...]`.
 
-default: `--help`, and `certify` with no arguments, first with an empty kernel cache and then warm.
-gaps: the planner's gap to the hindsight bound over the paper's twelve (p, s) cells at 30 and 50 nodes. Cell k
-  is the tree of seed k, rewired when k is odd. The memory limit keeps the optimum out.
-optimum: the same 30-node cells against the optimum.
-large: a generated tree of 4,876 nodes with p = 0.005.
+near: how far the bound lies below the optimum, on five trees each of 16, 18 and 20 nodes.
+fifty: the paper's twelve (p, s) cells at 50 nodes, each on a tree of its own.
+dense: five trees of 200 nodes with p = 0.5, for each of s = 1.5 and s = 0.
+sparse: trees of 1,000 nodes with p = 0.1 and s = 0.
+
+Every other tree is rewired. No seed here was used in tuning.
 """
 
 import argparse
 import itertools
 import json
-import os
 import statistics
 import subprocess
 import sys
@@ -24,75 +24,86 @@ from trnrp.instances.generator import generate
 
 CLI = [sys.executable, str(Path(__file__).parent.parent / "cli.py")]
 CELLS = list(itertools.product((0.25, 0.5, 0.75, 0.9), (0, 1.5, 3)))
-GAP_TARGETS = {30: "6% on average", 50: "15% on average, 30% at worst"}
+FIRST_SEED = 7000
 
 
-def run(*words, **environment):
-    began = time.perf_counter()
-    output = subprocess.check_output(
-        [*CLI, *map(str, words)], env=os.environ | environment, stderr=subprocess.DEVNULL
-    )
-    return output, time.perf_counter() - began
+def trees(settings):
+    """One for each (nodes, p, s)."""
+    return [
+        generate(size, p, s, rewire=size // 2 * (number % 2), seed=FIRST_SEED + size + number)
+        for number, (size, p, s) in enumerate(settings)
+    ]
 
 
-def certify_planner(instance, *words):
+def certify_planner(instance, seconds):
     with tempfile.TemporaryDirectory() as folder:
         save_instance(instance, path := Path(folder, "instance.json"))
-        output, seconds = run("certify", path, "--policy", "planner", "--no-audit", "--json", *words)
+        words = ["--policy", "planner", "--against", "bound", "--no-audit", "--time-limit", str(seconds)]
+        began = time.perf_counter()
+        output = subprocess.check_output([*CLI, "certify", path, "--json", *words], stderr=subprocess.DEVNULL)
     (result,) = json.loads(output)["instances"]
-    gap = result["policies"][0]["gap_percent"]
-    solved = f"{result['scenarios_solved']} of {result['scenarios_bounded']}"
-    return result["policies"][0]["gap_to"], gap["value"], gap["ci95"][1], solved, seconds
+    result["seconds"] = time.perf_counter() - began
+    print(instance.name, result["policies"][0]["gap_percent"], result["notes"], file=sys.stderr, flush=True)
+    return result
 
 
-def print_gaps(instances, *words):
-    results = [certify_planner(instance, *words) for instance in instances]
+def print_figures(instances, seconds, columns):
+    """`columns` gives each column's percentage from a certificate."""
+    results = [certify_planner(instance, seconds) for instance in instances]
+    values = [[measure(result) for measure in columns.values()] for result in results]
     rows = [
-        [instance.name, reference, f"{gap:.2f}%", f"{upper:.2f}%", solved, f"{seconds:.0f}"]
-        for instance, (reference, gap, upper, solved, seconds) in zip(instances, results, strict=True)
+        [
+            result["name"],
+            *(f"{value:.2f}%" for value in own),
+            result["lower_bound_method"],
+            f"{result['seconds']:.0f}",
+        ]
+        for result, own in zip(results, values, strict=True)
     ]
-    print_table(["instance", "gap to", "gap", "upper limit", "storms solved", "seconds"], rows)
-    for label, column in (("gap", 1), ("upper limit", 2)):
-        values = [result[column] for result in results]
-        print(f"{label}: mean {statistics.mean(values):.2f}%, worst {max(values):.2f}%", flush=True)
+    for label, summary in (("mean", statistics.mean), ("worst", max)):
+        rows.append([label, *(f"{summary(column):.2f}%" for column in zip(*values, strict=True)), "", ""])
+    print_table(["instance", *columns, "bound", "seconds"], rows)
 
 
-def cells(size, quick):
-    trees = [generate(size, p, s, rewire=size // 2 * (k % 2), seed=k) for k, (p, s) in enumerate(CELLS)]
-    return trees[::6] if quick else trees
+def below_optimum(key):
+    return lambda result: 100 * (1 - result[key]["value"] / result["optimum"])
 
 
-def default(args):
-    with tempfile.TemporaryDirectory() as cache:
-        first, warm = (run("certify", NUMBA_CACHE_DIR=cache)[1] for _ in range(2))
-    helping = statistics.median(run("certify", "--help")[1] for _ in range(5))
-    rows = [["certify, first run", first, 90], ["certify, warm", warm, 20], ["--help", helping, 0.3]]
-    print_table(
-        ["command", "seconds", "target"], ([name, f"{seconds:.2f}", target] for name, seconds, target in rows)
-    )
+GAPS = {
+    "gap": lambda result: result["policies"][0]["gap_percent"]["value"],
+    "upper limit": lambda result: result["policies"][0]["gap_percent"]["ci95"][1],
+    "cost over plain hindsight": lambda result: (
+        100 * (result["policies"][0]["cost"]["value"] / result["hindsight_bound"]["value"] - 1)
+    ),
+}
 
 
-def gaps(args):
-    for size, target in GAP_TARGETS.items():
-        print(f"\n{size} nodes, {args.seconds:g} s a cell. Target, in 120 s: {target}.")
-        print_gaps(cells(size, args.quick), "--memory-limit", 1, "--time-limit", args.seconds)
+def near(args):
+    sizes = [size for size in (16, 18, 20) for _ in range(5)]
+    instances = trees((size, *cell) for size, cell in zip(sizes, itertools.cycle(CELLS), strict=False))
+    columns = {"bound under": below_optimum("lower_bound"), "plain under": below_optimum("hindsight_bound")}
+    print_figures(instances, args.seconds or 60, columns)
 
 
-def optimum(args):
-    print(f"\n30 nodes, against the optimum. Target, in 120 s: {GAP_TARGETS[30]}.")
-    print_gaps(cells(30, args.quick), "--time-limit", 120)
+def fifty(args):
+    print_figures(trees((50, *cell) for cell in CELLS), args.seconds or 180, GAPS)
 
 
-def large(args):
-    print_gaps([generate(4876, 0.005, 1.5)], "--time-limit", args.seconds)
+def dense(args):
+    for repair_time in (1.5, 0):
+        print_figures(trees([(200, 0.5, repair_time)] * args.trees), args.seconds or 240, GAPS)
+
+
+def sparse(args):
+    print_figures(trees([(1000, 0.1, 0)] * args.trees), args.seconds or 240, GAPS)
 
 
 def main():
-    sections = {section.__name__: section for section in (default, gaps, optimum, large)}
-    parser = argparse.ArgumentParser(description=__doc__)
+    sections = {section.__name__: section for section in (near, fifty, dense, sparse)}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("sections", nargs="*", default=list(sections), metavar="SECTION")
-    parser.add_argument("--seconds", type=float, default=120, help="time limit a cell")
-    parser.add_argument("--quick", action="store_true", help="two cells of the twelve")
+    parser.add_argument("--seconds", type=float, help="time limit of each run; by default 60, 180 or 240")
+    parser.add_argument("--trees", type=int, default=5, help="of 200 and of 1,000 nodes")
     args = parser.parse_args()
     for name in args.sections:
         sections[name](args)

@@ -78,7 +78,7 @@ def main():
     parser.add_argument("--quick", action="store_true", help="10 nodes and 9 faults")
     nodes, faults = (10, 9) if parser.parse_args().quick else (16, 20)
     against_quantecon(generate(8, 0.5, 1.5))
-    print(f"Exact optimum at {nodes} nodes, in seconds. Target: 2,000 times QuantEcon's solve at 16 nodes.")
+    print(f"Exact optimum at {nodes} nodes, in seconds.")
     trees = [
         generate(nodes, 0.5, 1.5, rewire=rewire, seed=seed) for seed in (0, 1) for rewire in (0, nodes // 2)
     ]
@@ -86,7 +86,7 @@ def main():
         ["instance", "optimum", "QuantEcon build", "QuantEcon solve", "trnrp", "ratio"],
         map(against_quantecon, trees),
     )
-    print(f"Offline optimum of {faults} faults, in seconds. Target: 100 times the faster peer at 20 faults.")
+    print(f"Offline optimum of {faults} faults, in seconds.")
     storms = [
         whole_numbered(generate(faults, 1, repair, seed=seed)) for seed, repair in enumerate((0, 1.5, 3))
     ]

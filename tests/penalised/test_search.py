@@ -85,8 +85,8 @@ def test_fitting_takes_back_most_of_the_value_of_hindsight():
 def test_forbidding_stops_at_sound_nodes_gives_a_false_bound():
     """The child lies on the way to the root, so a real crew looks at it first, and pays 4 in either storm.
 
-    With a penalty of 10 on revealing it, a faulty child is best left for later: 6 − 5. A sound one costs 4 with
-    a visit, and 4 + 5 without.
+    With a penalty of 10 on revealing it, a faulty child is best left for later: 6 − 5. A sound one costs 4
+    with a visit, and 4 + 5 without.
     """
     root = Node(id="root", x=4, y=0, fault_probability=1, repair_time=0, customers=0)
     child = Node(id="child", parent="root", x=2, y=0, fault_probability=0.5, repair_time=0)

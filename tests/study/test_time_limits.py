@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from trnrp.certification import hindsight
+from trnrp.certification import hindsight, penalised
 from trnrp.certification.certify import certify
 from trnrp.fleet.rules import Scout
 from trnrp.heuristics.baselines import Greedy
@@ -99,6 +99,7 @@ def test_storms_that_the_time_leaves_unbounded_are_left_out_of_the_gap(clock, mo
 
     settings = {"against": "bound", "audit": False, "jobs": 1}
     monkeypatch.setattr(hindsight, "bound_scenario", slow)
+    monkeypatch.setattr(penalised, "MAX_NODES", 0)
     monkeypatch.setattr(hindsight, "_SOLVED_HERE_SECONDS", -1)
     monkeypatch.setattr(hindsight, "_TINY_SCENARIOS", 0)
     instance, policies = generate(size, 0.5, 1), [thinker(clock, 0)]

@@ -202,18 +202,32 @@ class _Steps:
     def bound_tightly(
         self, players: Mapping[str, Player], sample: Sample, played: PlayedSample, exact: ExactCosts
     ) -> tuple[PlayedSample, HindsightBound, HindsightBound | None]:
-        """The plain bound, and the penalised one where it applies. If not, its time goes to the plain one."""
-        from trnrp.certification.penalised import lone_crew_to_penalise, penalised_bound
+        """The plain bound, and the penalised one where it applies and shows promise.
 
-        hindsight = None
-        if (start := lone_crew_to_penalise(self.start, self.deadline.share())) is not None:
-            hindsight = self.bound(played, _FOR_BOUND_BEFORE_PENALISED)
-            best, seconds = _best_against(hindsight, played, exact), self.deadline.share(_FOR_BOUND)
-            penalised = penalised_bound(start, played, best, self.seed, self.workers, seconds, self.progress)
-            if penalised is not None or seconds is None:
-                return played, hindsight, penalised
-        hindsight = self.bound(played, _FOR_BOUND, earlier=hindsight)
-        return *self.play_in_spare_time(players, sample, played, hindsight), None
+        Bounds that were quick leave time for storms that had been left unplayed, and for their bounds.
+        """
+        from trnrp.certification.penalised import Penaliser, lone_crew_to_penalise
+
+        start = lone_crew_to_penalise(self.start, self.deadline.share())
+        penaliser = None if start is None else Penaliser(start, self.seed, self.workers, self.progress)
+
+        def both(plain: HindsightBound | None) -> tuple[HindsightBound, HindsightBound | None]:
+            if penaliser is not None:
+                plain = self.bound(played, _FOR_BOUND_BEFORE_PENALISED, earlier=plain)
+                seconds = self.deadline.share(_FOR_BOUND)
+                penalised = penaliser.bound(played, _best_against(plain, played, exact), seconds)
+                if penalised is not None or seconds is None:
+                    return plain, penalised
+            return self.bound(played, _FOR_BOUND, earlier=plain), None
+
+        plain, penalised = both(None)
+        spare = self.deadline.remaining > _WORTH_MORE_STORMS * self.deadline.seconds
+        if not (spare and len((penalised or plain).sampled) == len(played.scenarios) < len(sample.scenarios)):
+            return played, plain, penalised
+        own, cutoff = (Deadline(self.deadline.share(part)) for part in (_FOR_MORE_STORMS, _FOR_FIRST_STORMS))
+        played = play_on(played, players, sample, self.seed, self.workers, own, cutoff, self.progress)
+        penaliser = penaliser if penalised is not None else None
+        return played, *both(plain)
 
     def bound(
         self,
@@ -226,17 +240,6 @@ class _Steps:
         alone = _BOUND_WORK_ALONE if seconds is None else math.inf
         work = _BOUND_WORK_BESIDE_OPTIMUM if beside_optimum else alone
         return hindsight_bound(self.start, played.scenarios, work, self.workers, seconds, stage, earlier)
-
-    def play_in_spare_time(
-        self, players: Mapping[str, Player], sample: Sample, played: PlayedSample, hindsight: HindsightBound
-    ) -> tuple[PlayedSample, HindsightBound]:
-        """A bound that was quick leaves time for storms that had been left unplayed, and for their bounds."""
-        spare = self.deadline.remaining > _WORTH_MORE_STORMS * self.deadline.seconds
-        if not (spare and len(hindsight.sampled) == len(played.scenarios) < len(sample.scenarios)):
-            return played, hindsight
-        own, cutoff = (Deadline(self.deadline.share(part)) for part in (_FOR_MORE_STORMS, _FOR_FIRST_STORMS))
-        played = play_on(played, players, sample, self.seed, self.workers, own, cutoff, self.progress)
-        return played, self.bound(played, _FOR_BOUND, earlier=hindsight)
 
 
 def _notes_on_storms(played: PlayedSample, hindsight: HindsightBound) -> Iterator[str]:

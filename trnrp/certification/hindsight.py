@@ -108,7 +108,7 @@ def hindsight_bound(
     for scenario in sample[:_FEWEST_SCENARIOS]:
         if scenario not in bounds:
             bounds[scenario] = bound_scenario(start, scenario, None, 0.0)
-    return mean_of(bounds, sample, chances if bounds.keys() >= chances.keys() else {})
+    return mean_of(bounds, sample, chances)
 
 
 def bound_scenario(
@@ -144,7 +144,9 @@ def _worth_bounding(start: State, sample: Sequence[Scenario], work: float, deadl
     if work >= useful * len(sample) or work < _LEAST_USEFUL * useful * _FEWEST_DEEP:
         return len(sample)
     count, work_each = max(_FEWEST_DEEP, int(work / useful)), max(_LEAST_WORK, work / len(sample))
-    trial = [bound_scenario(start, storm, work_each, deadline.share(_FOR_A_TRIAL)) for storm in sample[:_TRIALS]]
+    trial = [
+        bound_scenario(start, storm, work_each, deadline.share(_FOR_A_TRIAL)) for storm in sample[:_TRIALS]
+    ]
     bound, incumbent = np.sum([(each.lower_bound, each.incumbent) for each in trial], axis=0)
     widening = _UNSEEN_STORM / count + _TWO_DEVIATIONS / math.sqrt(count)
     return count if _SLACK_REGAINED * (incumbent - bound) > widening * bound else len(sample)
@@ -153,7 +155,10 @@ def _worth_bounding(start: State, sample: Sequence[Scenario], work: float, deadl
 def mean_of(
     bounds: Mapping[Scenario, ScenarioBound], sample: Sequence[Scenario], chances: Mapping[Scenario, float]
 ) -> HindsightBound:
-    """Over `chances` if there are any. Storms after a gap in the sample would favour the quick and common."""
+    """Over `chances` if all those have a bound, and else over the sample as far as its first gap: the storms
+    after that would favour the quick and the common.
+    """
+    chances = chances if bounds.keys() >= chances.keys() else {}
     sample = list(itertools.takewhile(bounds.__contains__, sample))
     sampled = np.array([bounds[scenario].lower_bound for scenario in sample])
     counted = [(chance, bounds[scenario]) for scenario, chance in chances.items()]

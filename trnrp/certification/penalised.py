@@ -6,9 +6,10 @@ penalised cost in that storm, so the differences are never negative and have the
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,7 +32,7 @@ from trnrp.penalised.problem import (
 )
 from trnrp.penalised.search import bound_storm
 from trnrp.runtime.arrays import Floats
-from trnrp.runtime.limits import Deadline, Progress, StageProgress
+from trnrp.runtime.limits import Deadline, StageProgress
 from trnrp.study.cutoff import Cutoff
 from trnrp.study.figures import Figure, excess_figure, mean_figure
 from trnrp.study.parallel import Workers
@@ -72,6 +73,75 @@ class _Problem(NamedTuple):
         return np.array([play_order(*pair).penalty * self.network.unit for pair in pairs])
 
 
+class Penaliser:
+    """It keeps its penalty and its storms' bounds, so that a second call only adds to them."""
+
+    def __init__(self, start: State, seed: int, workers: Workers, progress: StageProgress) -> None:
+        self._start, self._seed, self._workers, self._progress = start, seed, workers, progress
+        self._problem: _Problem | None = None
+        self._bounds: dict[Scenario, ScenarioBound] = {}
+        self._usual_work = 0.0  # of a storm
+
+    def bound(
+        self, played: PlayedSample, best: CertifiedPolicy, seconds: float | None
+    ) -> HindsightBound | None:
+        """Exact where every scenario can be listed, else from the first of the played storms.
+
+        `best` is the best policy, as judged by the plain bound. None means that its gap leaves nothing to
+        gain, that the first few storms showed no hope of a lower one, or that the time ran out before them.
+        """
+        if best.gap_percent is None or best.gap_percent.upper <= _NOTHING_TO_GAIN:
+            return None
+        deadline, costs = Cutoff(seconds), played.values(best.name)
+        chances = chances_if_few(self._start, len(played.scenarios), seconds is None)
+        distinct = list(dict.fromkeys([*played.scenarios, *chances]))
+        problem = self._problem = self._problem or _fitted(self._start, self._seed, deadline, self._progress)
+        at_once = max(1, self._workers.available(deadline))
+        work = _WORK_TO_BOUND if seconds is None else deadline.remaining * at_once
+        most_each = work / min(len(distinct), _WANTED_STORMS)
+        if not self._bounds:
+            trial, spent = _bound_batch(problem, distinct[:_TRIAL_STORMS], most_each, deadline.share())
+            if len(trial) < min(_FEWEST_STORMS, len(distinct)):
+                return None
+            self._bounds, self._usual_work = dict(zip(distinct, trial, strict=False)), spent / len(trial)
+            first = self._mean(problem, played, {})
+            to_beat = best.cost.value * best.gap_percent.value / (100 + best.gap_percent.value)
+            if first.solved < first.bounded and first.excesses(best.name, costs).mean() >= to_beat:
+                return None
+        wanted = distinct if seconds is not None else distinct[: int(work / self._usual_work)]
+        self._add(problem, [storm for storm in wanted if storm not in self._bounds], most_each, deadline)
+        found = self._mean(problem, played, chances)
+        return found if found.figure.exact else replace(found, figure=_below_cost(found, best, costs))
+
+    def _add(
+        self, problem: _Problem, scenarios: Sequence[Scenario], most_each: float, deadline: Deadline
+    ) -> None:
+        """Bound them in order, until the deadline."""
+        size = math.ceil(_BATCH_WORK / self._usual_work)
+        batches = [scenarios[first : first + size] for first in range(0, len(scenarios), size)]
+        tasks = (
+            (problem, batch, most_each)
+            for batch in itertools.takewhile(lambda _: not deadline.passed, batches)
+        )
+        at_most = None if self._usual_work * len(scenarios) > _WORTH_SHARING else 1
+        for done, (position, (found, _)) in enumerate(
+            self._workers.map(_bound_batch, tasks, at_most, deadline), 1
+        ):
+            self._bounds.update(zip(batches[position], found, strict=False))
+            by_clock = 1 - deadline.remaining / deadline.seconds if 0 < deadline.seconds < math.inf else 0.0
+            self._progress("penalised bound", max(done / len(batches), by_clock))
+
+    def _mean(
+        self, problem: _Problem, played: PlayedSample, chances: Mapping[Scenario, float]
+    ) -> HindsightBound:
+        bound, penalties, margins = mean_of(self._bounds, played.scenarios, chances), {}, {}
+        for name, runs in played.runs.items():
+            penalties[name] = problem.penalties(played.scenarios[: len(bound.sampled)], runs)
+            rare = problem.penalties(played.rare.scenarios, played.rare.runs.get(name, []))
+            margins[name] = played.rare.margin(played.rare_changes(name) + rare - penalties[name][0])
+        return replace(bound, penalties=penalties, rare_margins=margins)
+
+
 def lone_crew_to_penalise(start: Start, seconds: float | None) -> State | None:
     """The start as its one crew sees it, if the penalised bound applies and is worth trying in this time."""
     if isinstance(start, FleetState):
@@ -85,63 +155,12 @@ def lone_crew_to_penalise(start: Start, seconds: float | None) -> State | None:
     )
 
 
-def penalised_bound(
-    start: State,
-    played: PlayedSample,
-    best: CertifiedPolicy,
-    seed: int,
-    workers: Workers,
-    time_limit: float | None,
-    progress: StageProgress,
-) -> HindsightBound | None:
-    """Exact where every scenario can be listed, else from the first of the played storms.
-
-    `best` is the best policy, as judged by the plain bound. None means that its gap leaves nothing to gain,
-    that the first few storms showed no hope of a lower one, or that the time ran out before them.
-    """
-    deadline, name, costs = Cutoff(time_limit), best.name, played.values(best.name)
-    if best.gap_percent is None or best.gap_percent.upper <= _NOTHING_TO_GAIN:
-        return None
-    to_beat = best.cost.value * best.gap_percent.value / (100 + best.gap_percent.value)
-    problem = _fitted(start, seed, deadline, lambda share: progress("fitting the penalty", share))
-    chances = chances_if_few(start, len(played.scenarios), time_limit is None)
-    distinct = list(dict.fromkeys([*played.scenarios, *chances]))
-    work = _WORK_TO_BOUND if time_limit is None else deadline.remaining * max(1, workers.available(deadline))
-    most_each = work / min(len(distinct), _WANTED_STORMS)
-    trial, spent = _bound_batch(problem, distinct[:_TRIAL_STORMS], most_each, deadline.share())
-    if len(trial) < min(_FEWEST_STORMS, len(distinct)):
-        return None
-    bounds = dict(zip(distinct, trial, strict=False))
-    first = list(itertools.takewhile(bounds.__contains__, played.scenarios))
-    excesses = (
-        costs[: len(first)]
-        + problem.penalties(first, played.runs[name])
-        - [bounds[s].lower_bound for s in first]
-    )
-    if not all(bound.proven for bound in trial) and excesses.mean() >= to_beat:
-        return None
-
-    work_each = spent / len(trial)
-    rest = distinct[len(trial) : None if time_limit is not None else int(work / work_each)]
-    for scenario, bound in _bound_all(problem, rest, most_each, work_each, workers, deadline):
-        bounds[scenario] = bound
-        progress(
-            "penalised bound",
-            max(len(bounds) / (len(trial) + len(rest)), deadline.elapsed / deadline.seconds),
-        )
-    progress("penalised bound", 1.0)
-    found = _with_penalties(
-        mean_of(bounds, played.scenarios, chances if len(bounds) == len(distinct) else {}), problem, played
-    )
-    return found if found.figure.exact else replace(found, figure=_below_cost(found, best, costs))
-
-
 def _possible_faults(start: State) -> list[int]:
     probability = start.instance.fault_probability
     return [node for node in start.stops.tolist() if probability[node] > 0 or node in start.known_faults]
 
 
-def _fitted(start: State, seed: int, deadline: Deadline, progress: Progress) -> _Problem:
+def _fitted(start: State, seed: int, deadline: Deadline, progress: StageProgress) -> _Problem:
     forest = contract(start, np.array(_possible_faults(start)))
     if forest.size < len(start.stops):  # a policy may use the other nodes as short cuts
         closed = closed_geometry(start.instance, forest.geometry, deadline.share(_FOR_CLOSURE))
@@ -150,29 +169,8 @@ def _fitted(start: State, seed: int, deadline: Deadline, progress: Progress) -> 
     compile_kernels(network)
     seconds, steps = deadline.share(_FOR_FITTING), _STEPS_A_NODE * len(uncertain_nodes(start))
     budget = Budget(_WORK_TO_FIT if seconds is None else None, seconds)
-    return _Problem(forest, network, fit_penalty(network, forest.storms(seed), steps, budget, progress))
-
-
-def _bound_all(
-    problem: _Problem,
-    scenarios: Sequence[Scenario],
-    most_each: float,
-    work_each: float,
-    workers: Workers,
-    deadline: Deadline,
-) -> Iterator[tuple[Scenario, ScenarioBound]]:
-    """In order, until the deadline. Each storm may take `most_each`, and is expected to take `work_each`."""
-    size = math.ceil(_BATCH_WORK / work_each)
-    batches = [scenarios[first : first + size] for first in range(0, len(scenarios), size)]
-    at_once = None if work_each * len(scenarios) > _WORTH_SHARING else 1
-
-    def tasks() -> Iterator[tuple[Any, ...]]:
-        for batch in batches:
-            if not deadline.passed:
-                yield problem, batch, most_each
-
-    for position, (found, _) in workers.map(_bound_batch, tasks(), at_once, deadline):
-        yield from zip(batches[position], found, strict=False)
+    fit = fit_penalty(network, forest.storms(seed), steps, budget, partial(progress, "fitting the penalty"))
+    return _Problem(forest, network, fit)
 
 
 def _bound_batch(
@@ -190,15 +188,6 @@ def _bound_batch(
         bounds.append(bound)
         spent += budget.spent
     return bounds, spent
-
-
-def _with_penalties(bound: HindsightBound, problem: _Problem, played: PlayedSample) -> HindsightBound:
-    storms, penalties, margins = played.scenarios[: len(bound.sampled)], {}, {}
-    for name, runs in played.runs.items():
-        penalties[name] = problem.penalties(storms, runs)
-        rare = problem.penalties(played.rare.scenarios, played.rare.runs.get(name, [])) - penalties[name][0]
-        margins[name] = played.rare.margin(played.rare_changes(name) + rare)
-    return replace(bound, penalties=penalties, rare_margins=margins)
 
 
 def _below_cost(bound: HindsightBound, policy: CertifiedPolicy, costs: Floats) -> Figure:

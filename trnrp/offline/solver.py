@@ -24,7 +24,7 @@ from trnrp.runtime.limits import Progress, available_memory, describe_bytes, no_
 SOLVERS = ("auto", "dp", "mip", "heuristic")
 _MOST_FOR_DP = 16  # beyond this the search is quicker
 _MOST_OFTEN_PROVEN = 50  # beyond this the search may end below the bound from neighbours
-_LEAST_TIMED = 33  # with fewer faults the search is better, whatever the work
+LEAST_TIMED = 33  # with fewer faults the search is better, whatever the work
 _PROOF_SHARE = 0.2  # of the usual work of a proof, from which one is tried
 _MOST_RESERVE = 3.0
 _MOST_IN_TRUNK = 500
@@ -140,7 +140,7 @@ def solve_forest(
     return incumbent.result("search" if searching else "bounds", budget.bound_by_clock)
 
 
-def useful_work(faults: int) -> float:
+def useful_work(faults: float) -> float:
     """The work on one storm past which each doubling raises the bound by less than about half a percent."""
     return float(max(0.1, 0.6 * (min(faults, 1000) / 100) ** 1.6))
 
@@ -159,7 +159,7 @@ def _worth_searching(forest: Forest, work: float) -> bool:
 
 
 def _worth_timing(forest: Forest, work: float) -> bool:
-    if forest.size < _LEAST_TIMED:
+    if forest.size < LEAST_TIMED:
         return False
     from trnrp.offline.timed.branching import affordable
 
@@ -202,9 +202,9 @@ def _bound_by_trunk(incumbent: Incumbent, budget: Budget) -> None:
 
     forest, work = incumbent.forest, budget.left / _TRUNK_PART
     most = int(min(_MOST_IN_TRUNK, budget.left / (_CLOSURE_PART * closure_work(forest) + _TINY)))
-    while most >= _LEAST_TIMED and least_work(most) > work:
+    while most >= LEAST_TIMED and least_work(most) > work:
         most -= 1
-    while 0 < most < _LEAST_TIMED and not searchable(most, work):
+    while 0 < most < LEAST_TIMED and not searchable(most, work):
         most -= 1
     if most < 2 or incumbent.closed or budget.out_of_time():
         return
@@ -213,7 +213,7 @@ def _bound_by_trunk(incumbent: Incumbent, budget: Budget) -> None:
         travel = Incumbent(trunk, horn_order(trunk, find_nearest(trunk.geometry, budget).way_in[:-1]))
         _plan(travel, _ON_TRUNK, budget)
         if repairs + travel.cost > incumbent.bound:  # or no bound on the trunk could help
-            (close_gap if trunk.size < _LEAST_TIMED else _bound_by_times)(travel, budget)
+            (close_gap if trunk.size < LEAST_TIMED else _bound_by_times)(travel, budget)
             incumbent.offer_bound(repairs + travel.bound)
 
 
