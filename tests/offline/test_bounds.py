@@ -62,14 +62,15 @@ def test_two_legs_beat_the_way_in_and_penalties_raise_them():
     assert 1.1 * horn_bound(forest, nearest.way_in[:-1]) < plain < tuned / 1.02
 
 
-def test_a_few_heavy_faults_are_bounded_almost_exactly_by_the_trunk():
+@pytest.mark.parametrize("work", [0.2, 0.8])  # without the timed bound, and after it
+def test_a_few_heavy_faults_are_bounded_almost_exactly_by_the_trunk(work):
     instance = generate(300, 1, 0)
     nodes = [
         replace(node, parent=None, customers=1.0 if number % 30 else 1e5)
         for number, node in enumerate(instance.nodes)
     ]
     forest = fault_forest(State.start(replace(instance, nodes=nodes)), frozenset(range(300)))
-    result = solve_forest(forest, work=0.5)
+    result = solve_forest(forest, work=work)
     assert 0.99 * result.cost < result.lower_bound <= result.cost
 
 

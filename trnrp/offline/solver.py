@@ -1,5 +1,7 @@
 """The best route when the faults are known, with a lower bound that holds wherever the solve stops."""
 
+import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -27,12 +29,15 @@ _MOST_OFTEN_PROVEN = 50  # beyond this the search may end below the bound from n
 LEAST_TIMED = 33  # with fewer faults the search is better, whatever the work
 _PROOF_SHARE = 0.2  # of the usual work of a proof, from which one is tried
 _MOST_RESERVE = 3.0
-_MOST_IN_TRUNK = 500
+_TIMING_SLACK = 1.4  # for the steps before and after the timed bound
+_MOST_IN_SEARCHED_TRUNK, _MOST_IN_TIMED_TRUNK = 48, 500
 _TINY = 1e-9
 
 # Each step gets at most the work that is left, divided by its number.
 _BOUND_PART_BEFORE_OTHERS, _BOUND_PART = 30, 3
-_CLOSURE_PART, _TRUNK_PART, _RESERVE_PART = 2, 3, 4
+_CLOSURE_PART, _TRUNK_PART, _RESERVE_PART = 2, 4, 4
+_KEPT_FROM_TRUNK = 0.8  # of the work, for the timed bound
+_HEAVY_TRUNK = 0.93  # of the cost
 _MIP_START_PART = 2  # of the time
 
 
@@ -120,7 +125,7 @@ def solve_forest(
         return incumbent.result("search", budget.bound_by_clock)
     nearest = find_nearest(forest.geometry, budget)
     incumbent = _by_horn(forest, forest.repair_time + nearest.way_in[:-1])
-    timing = solver == "auto" and not searching and _worth_timing(forest, budget.left)
+    timing = solver == "auto" and not searching and _worth_timing(forest, budget.left / _TIMING_SLACK)
     small = searching and forest.size <= _MOST_OFTEN_PROVEN
     if not incumbent.closed and forest.size > 1 and not small:
         part = _BOUND_PART_BEFORE_OTHERS if searching or timing else _BOUND_PART
@@ -133,10 +138,14 @@ def solve_forest(
         _search(incumbent, budget)
     elif timing:
         _plan(incumbent, _BEFORE_TIMED_BOUND, budget)
+        # Where a few faults carry most customers, walks forget them among the rest, and a trunk does better.
+        budget.reserved = _KEPT_FROM_TRUNK * budget.left if budget.left < math.inf else 0.0
+        _bound_by_trunk(incumbent, _most_searched(budget), close_gap, budget, _HEAVY_TRUNK * incumbent.cost)
+        budget.reserved = 0.0
         _bound_by_times(incumbent, budget)
     else:
         _plan(incumbent, _BEFORE_TRUNK, budget)
-        _bound_by_trunk(incumbent, budget)
+        _bound_by_trunks(incumbent, budget)
     return incumbent.result("search" if searching else "bounds", budget.bound_by_clock)
 
 
@@ -197,23 +206,40 @@ def _plan(incumbent: Incumbent, planning: _Planning, budget: Budget) -> None:
         budget.out_of_time()
 
 
-def _bound_by_trunk(incumbent: Incumbent, budget: Budget) -> None:
+def _bound_by_trunks(incumbent: Incumbent, budget: Budget) -> None:
+    """A small trunk is searched. If work is left, the timed bound takes a larger one."""
     from trnrp.offline.timed.branching import least_work
 
-    forest, work = incumbent.forest, budget.left / _TRUNK_PART
-    most = int(min(_MOST_IN_TRUNK, budget.left / (_CLOSURE_PART * closure_work(forest) + _TINY)))
-    while most >= LEAST_TIMED and least_work(most) > work:
-        most -= 1
-    while 0 < most < LEAST_TIMED and not searchable(most, work):
-        most -= 1
+    _bound_by_trunk(incumbent, searched := _most_searched(budget), close_gap, budget)
+    timed = min(_MOST_IN_TIMED_TRUNK, incumbent.forest.size)
+    while timed and least_work(timed) > budget.left / _TRUNK_PART:
+        timed -= 1
+    if timed > max(searched, LEAST_TIMED):
+        _bound_by_trunk(incumbent, timed, _bound_by_times, budget)
+
+
+def _most_searched(budget: Budget) -> int:
+    work = budget.left / _TRUNK_PART
+    return max((count for count in range(_MOST_IN_SEARCHED_TRUNK + 1) if searchable(count, work)), default=0)
+
+
+def _bound_by_trunk(
+    incumbent: Incumbent,
+    most: int,
+    raise_bound: Callable[[Incumbent, Budget], None],
+    budget: Budget,
+    least: float = 0.0,
+) -> None:
+    forest = incumbent.forest
+    most = int(min(most, budget.left / (_CLOSURE_PART * closure_work(forest) + _TINY)))
     if most < 2 or incumbent.closed or budget.out_of_time():
         return
     repairs, trunk = horn_bound(forest, forest.repair_time), travel_trunk(forest, most, budget)
     if trunk is not None:
         travel = Incumbent(trunk, horn_order(trunk, find_nearest(trunk.geometry, budget).way_in[:-1]))
         _plan(travel, _ON_TRUNK, budget)
-        if repairs + travel.cost > incumbent.bound:  # or no bound on the trunk could help
-            (close_gap if trunk.size < LEAST_TIMED else _bound_by_times)(travel, budget)
+        if repairs + travel.cost > max(least, incumbent.bound):  # or no bound on the trunk could help
+            (raise_bound if trunk.size >= LEAST_TIMED else close_gap)(travel, budget)
             incumbent.offer_bound(repairs + travel.bound)
 
 
