@@ -24,7 +24,7 @@ from trnrp.runtime.arrays import Flags, Floats, Ints
 from trnrp.runtime.jit import inlined_kernel, lean_kernel
 
 MAX_NODES = 63  # a set of them is one signed word
-_LEVELS_A_NODE, _OTHER_LEVELS = 1.5, 16
+_LEVELS_A_NODE, _OTHER_LEVELS = 2.5, 16
 _NEAREST = 3
 _REPAIR_IN_UNIT = 0.3
 

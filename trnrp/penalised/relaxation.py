@@ -10,7 +10,7 @@ from trnrp.offline.levels import LEAST_LOAD
 from trnrp.penalised.moves import LANES, Memory, count_states, lay_out_moves, lay_out_places
 from trnrp.penalised.prices import ONCE, Draws, Prices, draw_walks, set_prices, step_prices
 from trnrp.penalised.problem import PenalisedStorm
-from trnrp.penalised.walks import Walks, empty_walks, sweep_walks
+from trnrp.penalised.walks import Walks, empty_walks, rows_to_leave, sweep_walks
 from trnrp.runtime.arrays import Floats
 
 Cycles = defaultdict[tuple[int, ...], float]
@@ -21,6 +21,7 @@ _WALKS_DRAWN = 16
 _TEMPERATURE = 0.3  # for a step of 1
 _AVERAGED, _WATCHED = 0.25, 0.5  # the last shares of the steps, whose multipliers and whose cycles count
 _LONGEST_CYCLE, _MOST_NEIGHBOURS = 8, 6
+_MOST_CELLS = 150_000_000  # of the costs over all walks, at 4 bytes each
 _PENDING_SHARE = 0.3  # of the levels, while tuning
 _SINGLE_PRECISION, _ROUNDINGS_A_NODE = 2.0**-24, 12
 
@@ -60,17 +61,19 @@ class Relaxation:
             multipliers[:] = np.mean(kept, axis=0)
 
     def remember(self, cycles: Cycles, most_states: float) -> None:
-        """Rule out the weightiest cycles, until a walk has about this many states."""
-        remembers, carries = self._memory
-        states = count_states(self._places, self._memory)[:-1].reshape(2, -1).sum(axis=0)
+        """Rule out the weightiest cycles, until walks have about this many states or too large a table."""
+        (remembers, carries), network = self._memory, self.storm.network
+        states = count_states(self._places, self._memory)[:-1].reshape(2, -1)
+        rows_a_state = 1 + rows_to_leave(network)[:-1].reshape(2, -1)
+        most_rows = _MOST_CELLS / (network.top + LANES) ** 2
         for cycle in sorted(cycles, key=lambda cycle: -cycles[cycle] / (len(cycle) - 1)):
-            if states.sum() > most_states:
+            if states.sum() > most_states or (states * rows_a_state).sum() > most_rows:
                 break
             first, *between = cycle
             forgetful = [node for node in set(between) if not remembers[node, first]]
             if all(remembers[node].sum() < _MOST_NEIGHBOURS for node in forgetful):
                 remembers[forgetful, first] = carries[between[:-1], between[1:]] = True
-                states[forgetful] *= 2
+                states[:, forgetful] *= 2
         self._lay_out()
 
     def quick_walks(self) -> Walks:

@@ -21,7 +21,8 @@ _STAGES_A_ROUND = 2
 _FIRST_STATES, _MOST_STATES, _STATES_GROWTH = 3.0, 60.0, 1.55  # for each node, and from stage to stage
 _FIRST_WIDTH = 4  # for each node
 _PASS_TO_TUNING = 1.5  # the work allowed to one against the other
-_WIDTH_GROWTH, _WIDEST = 2.5, 80_000
+_WIDTH_GROWTH = 2.5
+_MOST_LABELS = 4_000_000  # kept in one pass, at about 100 bytes each
 _FULL_LAYERS = 0.5  # about the share of them that a wide pass fills
 _WORK_BETWEEN_CHECKS = 0.05
 
@@ -46,7 +47,7 @@ def bound_storm(storm: PenalisedStorm, multipliers: Floats, budget: Budget) -> S
     incumbent, bound, width = play_order(storm, order).cost, -math.inf, 0.0
     steps = max(_LEAST_STEPS, round(_STEPS_A_NODE * count))
     states = (min(_MOST_STATES, _FIRST_STATES * _STATES_GROWTH**stage) * count for stage in itertools.count())
-    work_a_width = _label_work(count) * top * _FULL_LAYERS
+    work_a_width, widest = _label_work(count) * top * _FULL_LAYERS, _MOST_LABELS / top
     while True:
         spent_before = budget.spent
         for _ in range(_STAGES_A_ROUND):
@@ -61,11 +62,11 @@ def bound_storm(storm: PenalisedStorm, multipliers: Floats, budget: Budget) -> S
         # If too little would be left for a better round, this pass gets all of it.
         if last := budget.left < 3 * (tuning + width * work_a_width):
             width = budget.left / work_a_width
-        found = _run_pass(relaxation, walks, int(min(width, _WIDEST)) + 1, budget, incumbent, rounding)
+        found = _run_pass(relaxation, walks, int(min(width, widest)) + 1, budget, incumbent, rounding)
         if found.order is not None:
             incumbent = min(incumbent, play_order(storm, found.order).cost)
         bound = min(incumbent, max(bound, cheapest, found.least_dropped))
-        if bound >= incumbent or last or width >= _WIDTH_GROWTH * _WIDEST:
+        if bound >= incumbent or last or width >= _WIDTH_GROWTH * widest:
             return StormBound(bound, incumbent)
 
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from trnrp.offline.levels import Singles
 from trnrp.penalised.moves import EARLY, LANES, RELEASE, REVEAL, Moves, Places
-from trnrp.penalised.problem import PenalisedStorm
+from trnrp.penalised.problem import Network, PenalisedStorm
 from trnrp.runtime.arrays import Ints, aligned
 from trnrp.runtime.jit import inlined_kernel, lean_kernel
 from trnrp.runtime.lanes import Vector, lesser, load, multiply_add, plus, store
@@ -41,10 +41,15 @@ class Walks(NamedTuple):
     width: int
 
 
+def rows_to_leave(network: Network) -> Ints:
+    """By place: the rows that each of its states has besides the one for entering."""
+    count = len(network.end)
+    return np.concatenate([np.ones(count, dtype=np.int64), network.end - np.arange(count), [1]])
+
+
 def empty_walks(storm: PenalisedStorm, moves: Moves, width: int) -> Walks:
     network, count, masks = storm.network, len(storm.faulty), np.diff(moves.first_state)
-    depth = np.concatenate([np.ones(count, dtype=np.int64), network.end - np.arange(count), [1]])
-    ends = len(moves.place) + np.cumsum(masks * depth)
+    ends = len(moves.place) + np.cumsum(masks * rows_to_leave(network))
     rows = int(ends[-1]) + network.top // width + 1  # a shifted load may pass the last row
     return Walks(
         cost=aligned((network.top + 1) * rows * width, 0.0, np.float32),
