@@ -192,8 +192,8 @@ def test_each_arc_pays_the_tolls_of_the_cuts_that_it_crosses(tuned):
 
 
 def test_the_arcs_that_would_save_walks_most_are_added(tuned):
-    graph, heat, tolls = tuned.graph, 3 * tuned.prices.scale, plain_tolls(tuned.cuts, 30)
-    sources, targets = tempting_arcs(graph, tuned.values, tuned.cuts, tuned.legs, tuned.traffic, heat)
+    graph, temperature, tolls = tuned.graph, 3 * tuned.prices.scale, plain_tolls(tuned.cuts, 30)
+    sources, targets = tempting_arcs(graph, tuned.values, tuned.cuts, tuned.legs, tuned.traffic, temperature)
     assert len(sources)
     for place in range(30):
         knots = np.flatnonzero(tuned.traffic.hindrance[place] >= 0)
@@ -202,6 +202,8 @@ def test_the_arcs_that_would_save_walks_most_are_added(tuned):
         gains = {}
         for fault in set(np.flatnonzero(~tuned._allowed[place])) - {place}:
             rest = value_at(tuned, graph.first_state[fault], knots + tuned.legs[place, fault])
-            gains[fault] = ((onward - tolls[place, fault, knots] - rest) / heat[knots]).max(initial=-np.inf)
+            gains[fault] = ((onward - tolls[place, fault, knots] - rest) / temperature[knots]).max(
+                initial=-np.inf
+            )
         best = [fault for fault in sorted(gains, key=gains.get)[-3:] if gains[fault] > -1]
         assert set(targets[sources == place]) == set(best)

@@ -26,11 +26,11 @@ class _Seen(NamedTuple):
     place: Ints
     onward: Floats  # the cost of the rest of a walk from there
     legs_to: Floats  # [fault, place]
-    heat: Floats  # by knot
+    temperature: Floats  # by knot
 
 
 def tempting_arcs(
-    graph: Graph, values: Values, cuts: Cuts, legs: Floats, traffic: Traffic, heat: Floats
+    graph: Graph, values: Values, cuts: Cuts, legs: Floats, traffic: Traffic, temperature: Floats
 ) -> tuple[Ints, Ints]:
     """(sources, targets) of the arcs that the graph lacks and that walks would most have liked to take."""
     size = len(graph.first_state) - 1
@@ -41,7 +41,9 @@ def tempting_arcs(
     )
     onward = onward + traffic.hindrance[places, knots]
     first = np.searchsorted(knots, np.arange(KNOTS + 1))
-    _weigh_arcs(graph, values, cuts, _Seen(first, places.copy(), onward, legs.T.copy(), heat), toll, gain)
+    _weigh_arcs(
+        graph, values, cuts, _Seen(first, places.copy(), onward, legs.T.copy(), temperature), toll, gain
+    )
     gain[graph.target, graph.source] = gain[np.arange(size), np.arange(size)] = -np.inf
     targets = np.argpartition(-gain, min(_NEW_ARCS, size) - 1, axis=0)[:_NEW_ARCS]
     ranks, sources = np.nonzero(np.take_along_axis(gain, targets, axis=0) > -1)
@@ -53,7 +55,7 @@ def _weigh_arcs(graph: Graph, values: Values, cuts: Cuts, seen: _Seen, toll: Flo
     """gain[fault, place]: the most that the arc would have saved a walk, in temperatures."""
     for knot in range(KNOTS - 1, -1, -1):
         add_drops(cuts, knot, toll)
-        first, last, coolness = seen.first[knot], seen.first[knot + 1], 1 / seen.heat[knot]
+        first, last, inverse = seen.first[knot], seen.first[knot + 1], 1 / seen.temperature[knot]
         places, onward = seen.place[first:last], seen.onward[first:last]
         for fault in range(len(gain)):
             at, legs = graph.first_state[fault] * values.stride, seen.legs_to[fault]
@@ -62,7 +64,7 @@ def _weigh_arcs(graph: Graph, values: Values, cuts: Cuts, seen: _Seen, toll: Flo
                 place = np.uint64(places[number])
                 end = min(knot + legs[place], KNOTS - 0.5)
                 cost = tolls[place] + between(values.value, at + int(end), end - int(end))
-                gains[place] = max(gains[place], (onward[number] - cost) * coolness)
+                gains[place] = max(gains[place], (onward[number] - cost) * inverse)
 
 
 def remember_more(graph: Graph, bit: Ints, cycles: Floats, most_states: float) -> Ints:

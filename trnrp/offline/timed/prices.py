@@ -134,7 +134,7 @@ def _draw_move(
     traffic: Traffic,
     rows: tuple[int, int],
     time: float,
-    heat: float,
+    temperature: float,
     draw: float,
 ) -> int:
     """By the softmin of the values, among the moves of two rows. −1 stands for stopping."""
@@ -150,10 +150,10 @@ def _draw_move(
                 cost += between(values.toll, arc * KNOTS + knot, time - knot)
                 traffic.costs[np.uint64(count)], traffic.moves[np.uint64(count)] = cost, move
                 least = min(least, cost)
-                count += cost < least + _FARTHEST * heat
+                count += cost < least + _FARTHEST * temperature
     traffic.costs[count], traffic.moves[count], total = 0.0, -1, 0.0
     for at in range(count + 1):
-        above = (traffic.costs[at] - least) / heat
+        above = (traffic.costs[at] - least) / temperature
         total += math.exp(-above) if above < _FARTHEST else 0.0
         traffic.costs[at] = total
     at = 0
