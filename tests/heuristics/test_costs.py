@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 
 from tests.support import latency, random_instance
-from trnrp.heuristics.annealing import anneal_a_priori
+from trnrp.heuristics.annealing import MoveMix, anneal_a_priori
 from trnrp.heuristics.expected_cost import a_priori_sums, expected_cost
 from trnrp.heuristics.first_order import first_order
 from trnrp.heuristics.moves import (
     draw_cut_move,
+    draw_front_move,
     draw_move,
     neighbour_lists,
     start_search,
@@ -85,12 +86,28 @@ def test_a_cut_move_cuts_at_a_long_trip():
     assert (4, 11, 20) in {move[:3] for move in drawn}
 
 
-@pytest.mark.parametrize(("size", "matrix"), [(40, True), (300, True), (300, False)])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_front_move_puts_a_neighbour_of_the_crew_first(seed):
+    search = random_search(forest_of(generate(14, 0.5, 0, seed=seed)), seed)
+    weigh_cuts(search, np.ones(14))
+    firsts = {changed[0] for _, changed in moves(search, 2000, draw_front_move)}
+    assert firsts == set(search.near[0, -1, 1:]) - {search.order[0]}
+
+
+def test_neighbours_equally_far_come_in_the_order_of_their_numbers():
+    nodes = [Node(id=str(at), x=at % 3, y=0, fault_probability=1, repair_time=1) for at in range(20)]
+    forest = forest_of(Instance(nodes, (0, 0)))
+    assert (
+        neighbour_lists(forest.geometry) == np.argsort(forest.travel_matrix(), kind="stable")[:, :11]
+    ).all()
+
+
+@pytest.mark.parametrize(("size", "matrix"), [(5, True), (40, True), (520, True), (300, False)])
 def test_neighbour_lists_hold_the_nearest_places(size, matrix):
     forest = remaining_forest(State.start(random_instance(0, size, matrix)))
     times = forest.travel_matrix()
     onward, back = neighbour_lists(forest.geometry)
-    for near, table in ((onward, times), (back, times.T if size < 256 else times)):
+    for near, table in ((onward, times), (back, times.T if size < 512 else times)):
         assert np.take_along_axis(table, near, 1) == pytest.approx(np.sort(table)[:, :11])
 
 
@@ -130,7 +147,51 @@ def test_customers_in_the_background_pay_for_the_whole_expected_time():
     assert formula(forest_of(Instance(nodes, (0, 0))), np.arange(2), 10.0) == pytest.approx(10 * (3 + 8 / 4))
 
 
-@pytest.mark.parametrize(("seed", "size"), [(0, 12), (1, 12), (2, 63), (3, 63)])
+def plain_formula(forest, order):
+    """The module's closed form, with every sum made afresh at each stop."""
+    chance, times = forest.probability, forest.travel_matrix()
+    above = [[a for a in range(node) if node < forest.end[a]] for node in range(forest.size)]
+    to_come, legs, cost = set(order), times[-1], 0.0
+
+    def dark(chances):
+        sound = [
+            np.prod([1 - chances[a] for a in [*line, node] if a in to_come])
+            for node, line in enumerate(above)
+        ]
+        return forest.customers @ (1 - np.array(sound))
+
+    for stop in order:
+        line = [a for a in [*above[stop], stop] if a in to_come]
+        skip, skipped, faulty = np.prod(1 - chance[line]), chance.copy(), chance.copy()
+        skipped[line], faulty[stop] = 0, 1
+        cost += legs[stop] * (dark(chance) - skip * dark(skipped))
+        cost += chance[stop] * forest.repair_time[stop] * dark(faulty)
+        legs = skip * legs + (1 - skip) * times[stop]
+        to_come.remove(stop)
+    return cost
+
+
+@pytest.mark.parametrize("size", [9, 64, 135])
+def test_expected_cost_is_its_formula_when_a_set_takes_several_words(size):
+    forest = forest_of(generate(size, 0.2, 1.5))
+    order = random_search(forest, 0).order
+    assert formula(forest, order) == pytest.approx(plain_formula(forest, order))
+
+
+@pytest.mark.parametrize("probability", [0.05, 0.5])
+def test_moves_kept_in_their_windows_leave_the_sums_of_a_fresh_start(probability):
+    forest = forest_of(generate(150, probability, 1.5))
+    search, sums, fresh = random_search(forest, 0), blank_sums(forest), blank_sums(forest)
+    expected_cost(sums, search.order, 0, 150, True)
+    for move, changed in moves(search, 200):
+        search.order[:], search.position[:-1] = changed, np.argsort(changed)
+        kept = expected_cost(sums, changed, move.start, move.end, True)
+        assert kept == pytest.approx(expected_cost(fresh, changed, 0, 150, True), rel=1e-5)
+    for name in ("spent", "clock", "dark", "trip"):
+        assert getattr(sums, name) == pytest.approx(getattr(fresh, name), abs=1e-4, rel=1e-5)
+
+
+@pytest.mark.parametrize(("seed", "size"), [(0, 12), (1, 12), (2, 63), (3, 64), (4, 200)])
 def test_a_move_costed_in_its_window_costs_the_same_as_from_scratch(seed, size):
     forest = forest_of(random_instance(seed, size))
     search, sums = random_search(forest, seed), blank_sums(forest)
@@ -146,7 +207,8 @@ def test_annealing_returns_the_cost_of_its_best_order_and_keeps_groups_behind_th
 
     def jumps_ahead(waits):
         search = start_search(order, forest.end, neighbour_lists(forest.geometry), np.array([0]))
-        cost = anneal_a_priori(a_priori_sums(forest, np.full(30, waits), 0.0), search, 100_000, 0.5, 0.0)
+        sums = a_priori_sums(forest, np.full(30, waits), 0.0)
+        cost = anneal_a_priori(sums, MoveMix(0.1, 0.3), search, 100_000, 0.5, 0.0)
         assert cost == pytest.approx(formula(forest, search.best))
         assert cost < formula(forest, order)
         position = np.argsort(search.best)

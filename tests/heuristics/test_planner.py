@@ -64,7 +64,9 @@ def test_it_values_what_a_repair_reveals(probability, seed, shape):
 
 
 @pytest.mark.parametrize("effort", [0.1, 1])
-@pytest.mark.parametrize(("size", "probability", "storms"), [(50, 0.5, 6), (200, 0.5, 2), (2000, 0.02, 5)])
+@pytest.mark.parametrize(
+    ("size", "probability", "storms"), [(50, 0.5, 6), (200, 0.5, 1), (200, 0.25, 1), (2000, 0.02, 5)]
+)
 def test_it_beats_greedy(effort, size, probability, storms):
     instance = generate(size, probability, 0)
     ours, greedy = (
@@ -107,6 +109,7 @@ def test_it_visits_a_hidden_node_when_that_pays(others, probability, first):
         (changed(random_instance(2, 12), fault_probability=0.5), 40),
         (generate(30, 0.5, 1.5), 2),
         (generate(30, 1, 1.5), 1),
+        (generate(70, 0.5, 0), 1),
         (generate(300, 0.1, 0), 2),
         (generate(300, 0.1, 5), 2),
     ],

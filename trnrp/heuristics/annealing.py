@@ -4,11 +4,14 @@ A move is taken when it raises the cost by less than the temperature × the dark
 random factor. The temperature is thus a travel time, and early and late parts of the order settle together.
 """
 
+from typing import NamedTuple
+
 from trnrp.heuristics.expected_cost import APrioriSums, expected_cost, rough_change
 from trnrp.heuristics.moves import (
     SearchState,
     copy_part,
     draw_cut_move,
+    draw_front_move,
     draw_move,
     uniform,
     weigh_cuts,
@@ -19,7 +22,14 @@ from trnrp.model.forest import Forest
 from trnrp.runtime.jit import inlined_kernel, lean_kernel
 
 _WORK_OF_A_DRAW = 8  # work is counted in stops costed
-_CUT_MOVES = 0.4  # their share
+_STOPS_IN_A_WAKE = 60  # as work: those after a move whose sums are made again
+
+
+class MoveMix(NamedTuple):
+    """The shares of front moves and of cut moves. The rest come from `draw_move`."""
+
+    front: float
+    cut: float
 
 
 @inlined_kernel
@@ -31,7 +41,12 @@ def _accept(search: SearchState, start: int, end: int) -> None:
 
 @lean_kernel
 def anneal_a_priori(
-    sums: APrioriSums, search: SearchState, work: int, first_temperature: float, last_temperature: float
+    sums: APrioriSums,
+    mix: MoveMix,
+    search: SearchState,
+    work: int,
+    first_temperature: float,
+    last_temperature: float,
 ) -> float:
     """Anneal on the expected cost. Returns the cost of `search.best`."""
     order, changed = search.order, search.changed
@@ -40,7 +55,11 @@ def anneal_a_priori(
     copy_part(order, search.best, 0, size)
     weigh_cuts(search, sums.trip)
     while done < work:
-        move = draw_cut_move(search) if uniform(search.stream) < _CUT_MOVES else draw_move(search)
+        kind = uniform(search.stream)
+        if kind < mix.front:
+            move = draw_front_move(search)
+        else:
+            move = draw_cut_move(search) if kind < mix.front + mix.cut else draw_move(search)
         start, end = move.start, move.end
         done += _WORK_OF_A_DRAW
         if end - start < 2:
@@ -55,9 +74,9 @@ def anneal_a_priori(
             copy_part(order, changed, start, end)
             continue
         _accept(search, start, end)
-        cost = expected_cost(sums, order, start, size, True)
+        cost = expected_cost(sums, order, start, end, True)
         weigh_cuts(search, sums.trip)
-        done += 2 * (size - start)
+        done += 2 * min(size - start, end - start + _STOPS_IN_A_WAKE)
         if cost < least:
             least = cost
             copy_part(order, search.best, 0, size)

@@ -23,9 +23,8 @@ from trnrp.runtime.arrays import Flags, Floats, Ints
 from trnrp.runtime.jit import inlined_kernel, lean_kernel
 from trnrp.runtime.lanes import load, multiply_add, store
 
-MOST_NODES = 63  # a set of nodes is one signed word
 _LANES = 8
-_ROW = 64
+_FORGOTTEN = 1e-6  # a smaller chance that the crew has not moved since a change is taken for none
 _unsigned = np.uint64  # an unsigned index spares the test for a negative one
 
 
@@ -35,11 +34,13 @@ class APrioriSums(NamedTuple):
     probability: Floats
     repair_time: Floats
     waits: Flags  # may not come before an ancestor
-    ancestors: Ints  # a bit for each
+    row: int  # the length of a row of times or customers
+    words: int  # the length of a row of bits
+    ancestors: Ints  # flat [node, word]: a bit for each
     times: Floats  # flat [from, to]
     legs: Floats  # flat [k, j]: expected travel time to j; the last row is scratch
     restored: Floats  # flat [k, j]; the last row is scratch
-    remaining: Ints  # a bit for each node still to come
+    remaining: Ints  # flat [k, word]: a bit for each node still to come; the last row is scratch
     dark: Floats  # expected dark load
     clock: Floats  # expected time so far
     spent: Floats  # expected cost so far
@@ -51,15 +52,14 @@ class APrioriSums(NamedTuple):
 def a_priori_sums(forest: Forest, waits: Flags, background: float) -> APrioriSums:
     """The forest's geometry must be its own travel matrix. `background` customers stay dark throughout."""
     size = forest.size
-    spare = np.zeros(3 * (size + 2) * _ROW + _LANES)
+    row, words = (size // _LANES + 1) * _LANES, size // 64 + 1
+    spare = np.zeros(3 * (size + 2) * row + _LANES)
     aligned = spare[-spare.ctypes.data % 64 // 8 :][: len(spare) - _LANES]  # no vector straddles cache lines
     times, legs, restored = aligned.reshape(3, -1)
-    times.reshape(-1, _ROW)[: size + 1, : size + 1] = forest.geometry.matrix
-    ancestors, remaining = np.zeros((2, size + 1), dtype=np.int64)
-    by_stop = np.zeros((6, size + 1))
-    sums = APrioriSums(
-        forest.probability, forest.repair_time, waits, ancestors, times, legs, restored, remaining, *by_stop
-    )
+    times.reshape(-1, row)[: size + 1, : size + 1] = forest.geometry.matrix
+    ancestors, remaining = np.zeros((2, (size + 2) * words), dtype=np.int64)
+    tables, by_stop = (ancestors, times, legs, restored, remaining), np.zeros((6, size + 1))
+    sums = APrioriSums(forest.probability, forest.repair_time, waits, row, words, *tables, *by_stop)
     sums.dark[0] = background
     restored[:size] = expected_restored(forest.parent, forest.probability, forest.customers)
     _fill_first_row(sums, forest.parent, forest.customers)
@@ -68,63 +68,79 @@ def a_priori_sums(forest: Forest, waits: Flags, background: float) -> APrioriSum
 
 @lean_kernel
 def _fill_first_row(sums: APrioriSums, parent: Ints, customers: Floats) -> None:
-    size = len(parent)
+    size, row, words = len(parent), sums.row, sums.words
     for node in range(size):
-        if parent[node] >= 0:
-            sums.ancestors[node] = sums.ancestors[parent[node]] | 1 << parent[node]
-        sums.remaining[0] |= 1 << node
+        above = parent[node]
+        if above >= 0:
+            for word in range(words):
+                sums.ancestors[node * words + word] = sums.ancestors[above * words + word]
+            sums.ancestors[node * words + (above >> 6)] |= 1 << (above & 63)
+        sums.remaining[node >> 6] |= 1 << (node & 63)
         sums.dark[0] += customers[node]
-        sums.legs[node] = sums.times[size * _ROW + node]
+        sums.legs[node] = sums.times[size * row + node]
 
 
 @inlined_kernel
 def expected_cost(sums: APrioriSums, order: Ints, start: int, end: int, keep: bool) -> float:
     """The cost of an order that differs from the current one only in order[start:end].
 
-    With `keep` it becomes the current order, and `end` must be its length. The stops after `end` face the
-    same sets as before, so only their legs change, and only until the crew is sure to have made one of them.
+    With `keep` it becomes the current order. The stops after `end` face the same sets as before, so only
+    their legs change, and only until the crew is sure to have made one of them.
     """
     probability, legs, restored, times = sums.probability, sums.legs, sums.restored, sums.times
-    size = len(order)
-    scratch = (size + 1) * _ROW
-    _copy_row(sums, start * _ROW, scratch, size)
-    remaining, dark, cost = sums.remaining[start], sums.dark[start], sums.spent[start]
+    size, row, words = len(order), sums.row, sums.words
+    scratch, to_come = (size + 1) * row, (size + 1) * words
+    unmoved = 1.0
+    while keep and end < size and unmoved >= _FORGOTTEN:
+        unmoved *= sums.skip[end]
+        end += 1
+    _copy_row(sums, start, size + 1, size)
+    dark, cost = sums.dark[start], sums.spent[start]
+    spent_before, clock_before = sums.spent[end], sums.clock[end]
     for at in range(start, end):
         stop = order[_unsigned(at)]
-        remaining ^= 1 << stop
-        above = sums.ancestors[_unsigned(stop)] & remaining
-        if above and sums.waits[stop]:
-            return np.inf
+        sums.remaining[_unsigned(to_come + (stop >> 6))] ^= 1 << (stop & 63)
         chance, own = probability[_unsigned(stop)], restored[_unsigned(scratch + stop)]
         sound_above, restored_if_skipped = 1.0, chance * own
-        while above:
-            ancestor = 63 - leading_zeros(above)  # the nearest has the highest number
-            above ^= 1 << ancestor
-            restored_if_skipped += probability[_unsigned(ancestor)] * restored[_unsigned(scratch + ancestor)]
-            restored[_unsigned(scratch + ancestor)] += sound_above * chance * own
-            sound_above *= 1.0 - probability[_unsigned(ancestor)]
+        for word in range(stop >> 6, -1, -1):  # the nearest ancestor has the highest number
+            above = sums.ancestors[_unsigned(stop * words + word)] & sums.remaining[_unsigned(to_come + word)]
+            if above and sums.waits[stop]:
+                return np.inf
+            while above:
+                bit = 63 - leading_zeros(above)
+                above ^= 1 << bit
+                ancestor, entry = _unsigned(64 * word + bit), _unsigned(scratch + 64 * word + bit)
+                restored_if_skipped += probability[ancestor] * restored[entry]
+                restored[entry] += sound_above * chance * own
+                sound_above *= 1.0 - probability[ancestor]
         skip = sound_above * (1.0 - chance)
         leg, leg_load = legs[_unsigned(scratch + stop)], dark - skip * (dark - restored_if_skipped)
         repair = chance * sums.repair_time[_unsigned(stop)]
         cost += leg * leg_load + repair * (dark + skip * own)
         dark -= sound_above * chance * own
         for lane in range(0, size, _LANES):
-            onward = multiply_add(1.0 - skip, load(times, stop * _ROW + lane, _LANES), -0.0)
+            onward = multiply_add(1.0 - skip, load(times, stop * row + lane, _LANES), -0.0)
             store(legs, scratch + lane, multiply_add(skip, load(legs, scratch + lane, _LANES), onward))
         if keep:
             sums.skip[at], sums.load[at], sums.trip[at] = skip, leg_load, (1.0 - skip) * leg
-            sums.remaining[at + 1], sums.dark[at + 1], sums.spent[at + 1] = remaining, dark, cost
+            sums.dark[at + 1], sums.spent[at + 1] = dark, cost
             sums.clock[at + 1] = sums.clock[at] + sums.trip[at] + repair
-            _copy_row(sums, scratch, (at + 1) * _ROW, size)
+            _copy_row(sums, size + 1, at + 1, size)
+    if keep:
+        later = sums.clock[end] - clock_before
+        for at in range(end + 1, size + 1):
+            sums.spent[_unsigned(at)] += cost - spent_before
+            sums.clock[_unsigned(at)] += later
+        return float(sums.spent[size])
     unmoved = 1.0
     for at in range(end, size):
         stop = order[_unsigned(at)]
-        longer = legs[_unsigned(scratch + stop)] - legs[_unsigned(end * _ROW + stop)]
+        longer = legs[_unsigned(scratch + stop)] - legs[_unsigned(end * row + stop)]
         cost += unmoved * sums.load[_unsigned(at)] * longer
         unmoved *= sums.skip[_unsigned(at)]
-        if unmoved < 1e-6:
+        if unmoved < _FORGOTTEN:
             break
-    return float(cost + (sums.spent[size] - sums.spent[end]))
+    return float(cost + (sums.spent[size] - spent_before))
 
 
 @inlined_kernel
@@ -140,12 +156,15 @@ def rough_change(sums: APrioriSums, order: Ints, move: Move) -> float:
     change -= (dark[middle] - dark[end]) * (clock[middle] - clock[start])
     for at in (start, middle, end):
         if at < len(order):
-            change -= dark[at] * sums.legs[at * _ROW + order[at]]
+            change -= dark[at] * sums.legs[at * sums.row + order[at]]
     return float(change)
 
 
 @inlined_kernel
 def _copy_row(sums: APrioriSums, source: int, target: int, size: int) -> None:
+    row, words = sums.row, sums.words
     for lane in range(0, size, _LANES):
-        store(sums.legs, target + lane, load(sums.legs, source + lane, _LANES))
-        store(sums.restored, target + lane, load(sums.restored, source + lane, _LANES))
+        store(sums.legs, target * row + lane, load(sums.legs, source * row + lane, _LANES))
+        store(sums.restored, target * row + lane, load(sums.restored, source * row + lane, _LANES))
+    for word in range(words):
+        sums.remaining[_unsigned(target * words + word)] = sums.remaining[_unsigned(source * words + word)]

@@ -6,10 +6,11 @@ import numpy as np
 
 from trnrp.model.travel import Geometry
 from trnrp.runtime.arrays import Floats, Ints
-from trnrp.runtime.jit import inlined_kernel
+from trnrp.runtime.jit import inlined_kernel, lean_kernel
 
 _NEIGHBOURS = 10
 _LONGEST_SHIFT = 100
+_MOST_BOTH_WAYS = 512
 _ROWS_AT_ONCE = 256
 _CUTS = 128
 
@@ -63,9 +64,10 @@ def neighbour_lists(geometry: Geometry) -> Ints:
 
         # Along a sphere and through it, neighbours come in the same order.
         near[:] = KDTree(geometry.points).query(geometry.points, count)[1]
-    elif size <= _ROWS_AT_ONCE:
+    elif size <= _MOST_BOTH_WAYS:
         times = geometry.matrix.take(geometry.rows, 0).take(geometry.rows, 1)
-        near[:] = np.argsort([times, times.T], kind="stable")[:, :, :count]
+        _list_least(times, near[0])
+        _list_least(times.T.copy(), near[1])
     else:  # columns of a large matrix are slow to read, so its rows serve for both directions
         places = np.arange(size)
         for first in range(0, size, _ROWS_AT_ONCE):
@@ -74,6 +76,21 @@ def neighbour_lists(geometry: Geometry) -> Ints:
             ranks = np.argsort(np.take_along_axis(times, nearest, 1), kind="stable")
             near[:, first : first + _ROWS_AT_ONCE] = np.take_along_axis(nearest, ranks, 1)
     return near
+
+
+@lean_kernel
+def _list_least(times: Floats, near: Ints) -> None:
+    """The start of each row's stable argsort, in a fraction of its time."""
+    count = near.shape[1]
+    for place in range(len(times)):
+        for other in range(len(times)):
+            rank, time = min(other, count), times[place, other]
+            while rank and time < times[place, near[place, rank - 1]]:
+                if rank < count:
+                    near[place, rank] = near[place, rank - 1]
+                rank -= 1
+            if rank < count:
+                near[place, rank] = other
 
 
 @inlined_kernel
@@ -164,6 +181,17 @@ def draw_cut_move(search: SearchState) -> Move:
     if start < middle < end:
         return Move(start, middle, end, turn == 0, turn == 1)
     return Move(start, end, end if turn == 0 else start, True, False)
+
+
+@inlined_kernel
+def draw_front_move(search: SearchState) -> Move:
+    """A move that brings a piece to the front: from a neighbour of the crew to a long trip or the end."""
+    coins = int(uniform(search.stream) * 2**40)
+    near = max(0, _beside(search, len(search.order), False, (coins >> 12) * 2.0**-28))
+    cut = search.cuts[coins & _CUTS - 1] if coins >> 8 & 15 else len(search.order)
+    if near < cut:
+        return Move(0, near, cut if near else 0, False, False)
+    return Move(0, cut or near + 1, near + 1, cut == 0, cut > 0)
 
 
 @inlined_kernel

@@ -13,6 +13,10 @@ from trnrp.runtime.arrays import Ints
 from trnrp.runtime.limits import Deadline
 
 _WORK = 1300  # for each pair of nodes, at effort 1 and above
+_MOST_WORK = 3e7  # about a second
+
+# A worker process gets a new planner with each batch of storms, so the last search is kept for the next one.
+_last_search: dict[tuple[object, ...], Ints] = {}
 
 
 class Opening:
@@ -20,7 +24,8 @@ class Opening:
 
     def __init__(self, outage: Forest, effort: float, seed: int) -> None:
         self._outage = outage
-        self._limits = SearchLimits(min(effort, 1.0) * _WORK * outage.size**2, seed, Deadline())
+        work = min(effort, 1.0) * min(_WORK * outage.size**2, _MOST_WORK)
+        self._limits = SearchLimits(work, seed, Deadline())
         self._routes: Ints | None = None
 
     def routes_through(self, forest: Forest) -> list[Ints]:
@@ -30,8 +35,18 @@ class Opening:
         if len(number) < forest.size:
             return []
         if self._routes is None:
-            self._routes = np.array(search_a_priori(whole(outage), self._limits))
+            self._routes = _routes_of(outage, self._limits)
         numbers = np.full(outage.size, -1)
         numbers[at_start] = number
         routes = numbers[self._routes]
         return list(routes[routes >= 0].reshape(-1, forest.size))
+
+
+def _routes_of(outage: Forest, limits: SearchLimits) -> Ints:
+    facts = outage.parent, outage.probability, outage.repair_time, outage.customers, outage.travel_matrix()
+    key = (limits.work, limits.seed, *(array.tobytes() for array in facts))
+    if (routes := _last_search.get(key)) is None:
+        routes = np.array(search_a_priori(whole(outage), limits))
+        _last_search.clear()
+        _last_search[key] = routes
+    return routes

@@ -2,8 +2,8 @@
 
 At each stop it solves what is left exactly if that is cheap. Otherwise it searches for a few orders of the
 stops with a low expected cost, and takes the first stop of the best adaptive policy that keeps near them.
-On a large forest it goes to the first stop of the best order on a sketch; or, with sparse faults and long
-repairs, it plays sampled storms from a few candidate stops.
+On a larger forest it goes to the first stop of the best order: through all of it, if the outage is dense, or
+else on a sketch. With sparse faults and long repairs, it plays sampled storms from a few candidate stops.
 """
 
 import math
@@ -14,7 +14,6 @@ import numpy as np
 from trnrp.exact.policy import optimal_order
 from trnrp.exact.sweep import best_of, sweep
 from trnrp.heuristics.corridor import corridor_costs
-from trnrp.heuristics.expected_cost import MOST_NODES
 from trnrp.heuristics.first_order import first_order
 from trnrp.heuristics.lookahead import best_by_rollouts, suits_rollouts
 from trnrp.heuristics.memory import AdviceCache, EndgameTable
@@ -37,7 +36,11 @@ from trnrp.runtime.limits import Deadline
 _LEAST_WORK = 40_000
 _EARLY_WORK = 480_000
 _MOST_SKETCH_WORK = 150_000  # more would only fit the order to the sketch's own error
+_MOST_POLISHING_WORK = 180_000  # of the opening's routes; more gains little
 _SKETCH_SIZE = 40
+_MOST_IN_CORRIDOR = 63  # a set of nodes is one signed word
+_MOST_OPENED, _LEAST_FAULTS_OPENED = 300, 30  # with fewer faults expected, the opening is not worth its wait
+_LEAST_DENSE_SHARE = 0.29  # of the hidden nodes, expected to be faulty
 _FULL_SEARCH_SIZE = 50  # the search of a smaller forest is done sooner
 _SETS_A_UNIT = 0.015  # the room of a corridor, for each unit of a decision's work
 _LEAST_SETS_A_NODE = 20  # a narrower corridor is not worth laying out
@@ -119,7 +122,7 @@ class Planner(Policy):
         storm = Storm(state, likely)
         while not storm.state.done:
             order = self._order(storm.state, memory, deadline).tolist()
-            if len(order) > MOST_NODES:  # only a whole route through certain faults is this long
+            if len(order) > _MOST_OPENED:  # only a whole route through certain faults is this long
                 return [*storm.run().route, *order]
             for stop in filter(lambda stop: storm.state.allows(stop), order):
                 storm.visit(stop)
@@ -151,9 +154,12 @@ class Planner(Policy):
         forest = contract(state, stops)
         if forest.size <= _MOST_ROUTED and forest.probability.min() == 1:
             return forest.nodes[search_route(forest, limits)]
+        leads = memory.opening.routes_through(forest) if memory.opening else []
         if self._searches_whole(forest.size):
-            leads = memory.opening.routes_through(forest) if memory.opening else []
             return forest.nodes[_adaptive_order(forest, limits, leads)]
+        if leads:
+            limits = limits._replace(work=self.effort * min(work, _MOST_POLISHING_WORK))
+            return forest.nodes[search_a_priori(whole(forest), limits, leads)[0]]
         scores = score_nodes(forest)
         if suits_rollouts(forest, scores):
             storms = self.effort * (_LEAST_STORMS + _EARLY_STORMS * share**2)
@@ -166,10 +172,10 @@ class Planner(Policy):
 
     @property
     def _sketch_size(self) -> int:
-        return round(min(MOST_NODES, max(8, _SKETCH_SIZE * math.pow(self.effort, 0.2))))
+        return round(min(_MOST_IN_CORRIDOR, max(8, _SKETCH_SIZE * math.pow(self.effort, 0.2))))
 
     def _searches_whole(self, size: int) -> bool:
-        return size <= min(MOST_NODES, 1.5 * self._sketch_size)
+        return size <= min(_MOST_IN_CORRIDOR, 1.5 * self._sketch_size)
 
     def _solves_outage(self, size: int, deadline: Deadline) -> bool:
         return _exact_is_cheap(size, SearchLimits(self.effort * _OUTAGE_WORK, 0, deadline))
@@ -185,13 +191,20 @@ class Planner(Policy):
             tabled = self.time_limit is None and forest.size == len(start.stops)
             endgames = EndgameTable(start) if tabled else None
             # Under a time limit, each decision's time is its own.
-            opens = self.time_limit is None and self._searches_whole(forest.size)
+            opens = self.time_limit is None and (self._searches_whole(forest.size) or _is_dense(forest))
             opening = Opening(forest, self.effort, int(self.seed)) if opens else None
             memory = _Remembered(
                 instance, settings, start.weight_dark, forest.size, route, opening, endgames, AdviceCache()
             )
             self._memory = memory
         return memory
+
+
+def _is_dense(outage: Forest) -> bool:
+    """Whether routes through all of it, polished at each stop, do better than sketches or rollouts."""
+    hidden = outage.probability[outage.parent >= 0]
+    worth_the_wait = outage.size <= _MOST_OPENED and outage.probability.sum() >= _LEAST_FAULTS_OPENED
+    return bool(worth_the_wait and hidden.sum() > _LEAST_DENSE_SHARE * len(hidden))
 
 
 def _adaptive_order(forest: Forest, limits: SearchLimits, leads: list[Ints]) -> Ints:

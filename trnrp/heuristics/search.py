@@ -6,13 +6,13 @@ A unit of work is about what it takes to cost one stop. Counting work, not time,
 import itertools
 import math
 import random
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from trnrp.heuristics.annealing import anneal_a_priori, anneal_route
+from trnrp.heuristics.annealing import MoveMix, anneal_a_priori, anneal_route
 from trnrp.heuristics.expected_cost import a_priori_sums
 from trnrp.heuristics.first_order import first_order
 from trnrp.heuristics.moves import SearchState, neighbour_lists, start_search
@@ -29,6 +29,9 @@ _MOST_WORK = 1e18
 _MOST_KEPT = 24
 _UNCROSSED_ROUNDS = 12  # after these, two rounds in three start from a cross of two results
 _NOISE = 4.0
+_MOST_SEARCHED_AFRESH = 63  # on a larger forest a decision has work for about one round, so it rests on leads
+_FITTING_WORK = 20  # for each node of each lead
+_FRESH_MIX, _LARGE_MIX, _FITTING_MIX = MoveMix(0.0, 0.4), MoveMix(0.04, 0.26), MoveMix(0.5, 0.5)
 
 
 class SearchLimits(NamedTuple):
@@ -37,10 +40,14 @@ class SearchLimits(NamedTuple):
     deadline: Deadline
 
 
+_Anneal = Callable[[SearchState, int, float, float], float]
+
+
 class _Annealer(NamedTuple):
-    anneal: Callable[[SearchState, int, float, float], float]
+    anneal: _Anneal
     round_work: float  # for each pair of nodes
     temperatures: tuple[float, ...]  # at the start of a full round, in mean legs; rounds take them in turn
+    fit: _Anneal | None = None  # a short descent for each lead, before they are compared
 
 
 def search_route(forest: Forest, limits: SearchLimits) -> Ints:
@@ -61,7 +68,12 @@ def search_a_priori(sketch: Sketch, limits: SearchLimits, leads: Sequence[Ints] 
     """
     forest = tabulated(sketch.forest)
     sums = a_priori_sums(forest, sketch.groups, sketch.background)
-    annealer = _Annealer(partial(anneal_a_priori, sums), 40, (0.25,))
+    anneal = partial(anneal_a_priori, sums)
+    if forest.size <= _MOST_SEARCHED_AFRESH:
+        annealer = _Annealer(partial(anneal, _FRESH_MIX), 40, (0.25,))
+    else:  # many short rounds and their crosses do better here than a few long ones
+        round_work = 40 * _MOST_SEARCHED_AFRESH / forest.size
+        annealer = _Annealer(partial(anneal, _LARGE_MIX), round_work, (0.25,), partial(anneal, _FITTING_MIX))
     return _best_of_rounds(forest, sketch.groups, annealer, limits, leads)
 
 
@@ -86,18 +98,21 @@ def _best_of_rounds(
         return [greedy]
     near, leg = neighbour_lists(forest.geometry), _mean_leg(forest, greedy)
     work, full_round = min(limits.work, _MOST_WORK), annealer.round_work * forest.size**2
+    begin = partial(start_search, end=forest.end, near=near, stream=stream)
+    fitting = int(min(_FITTING_WORK * forest.size, 0.6 * work / len(leads))) if annealer.fit and leads else 0
+    work -= fitting * len(leads)
     rounds = max(1, round(work / full_round))
     found: dict[float, Ints] = {}
     draw, nearest = random.Random(limits.seed).random, near[0, -1]
     fresh = _fresh_orders(forest, waits, nearest[nearest < forest.size], stream, draw)
-    leads = _cheapest_first(leads, annealer, start_search(greedy, forest.end, near, stream))
+    leads = _cheapest_first(map(begin, leads), annealer.fit or annealer.anneal, fitting)
     starts = itertools.islice(_starts(leads or [greedy], fresh, found, draw), rounds)
     for order, temperature in zip(starts, itertools.cycle(annealer.temperatures)):
         # A round cut short by work or time could not undo what a hot start does, so it starts cooler.
         share = min(1.0, work / rounds / full_round, work_within(deadline) / full_round)
-        search = start_search(order, forest.end, near, stream)
-        cost, best = _round(annealer, search, work / rounds, share * leg * temperature, deadline)
-        found.setdefault(cost, best)
+        best = _round(annealer, begin(order), work / rounds, share * leg * temperature, deadline)
+        # Costed afresh, since the last bits of a running cost would tell equal orders apart.
+        found.setdefault(annealer.anneal(begin(best), 0, 0.0, 0.0), best)
         if len(found) > _MOST_KEPT:
             del found[max(found)]
         if deadline.passed:
@@ -105,10 +120,8 @@ def _best_of_rounds(
     return _by_cost(found)
 
 
-def _round(
-    annealer: _Annealer, search: SearchState, work: float, hottest: float, deadline: Deadline
-) -> tuple[float, Ints]:
-    """Cool down to 0 by the end of the work or of the time. Returns the best order met, after its cost."""
+def _round(annealer: _Annealer, search: SearchState, work: float, hottest: float, deadline: Deadline) -> Ints:
+    """Cool down to 0 by the end of the work or of the time. Returns the best order met."""
     steps = max(1, math.ceil(work / _WORK_BETWEEN_CHECKS))
     clock, least, best = Deadline(deadline.remaining), math.inf, search.order
     for step in range(steps):
@@ -120,7 +133,7 @@ def _round(
             least, best = cost, search.best.copy()
         if deadline.passed:
             break
-    return least, best
+    return best
 
 
 def _starts(
@@ -164,13 +177,9 @@ def _joined(head: Ints, order: Ints) -> Ints:
     return np.concatenate([head, order[left[order]]])
 
 
-def _cheapest_first(orders: Sequence[Ints], annealer: _Annealer, scratch: SearchState) -> list[Ints]:
-    """Of equal costs, only one. Annealing with no work to do just costs its order."""
-    costed = {}
-    for order in orders:
-        scratch.order[:] = order
-        costed[annealer.anneal(scratch, 0, 0.0, 0.0)] = order
-    return _by_cost(costed)
+def _cheapest_first(searches: Iterable[SearchState], anneal: _Anneal, work: int) -> list[Ints]:
+    """Their orders after a descent of that much work each, which may be none. Of equal costs, only one."""
+    return _by_cost({anneal(search, work, 0.0, 0.0): search.best for search in searches})
 
 
 def _by_cost(orders: dict[float, Ints]) -> list[Ints]:
