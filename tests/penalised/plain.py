@@ -8,7 +8,7 @@ from tests.support import random_instance
 from trnrp.model.forest import remaining_forest
 from trnrp.model.simulator import Storm
 from trnrp.model.state import State
-from trnrp.penalised.problem import Penalty, lay_out_network, penalised_storm
+from trnrp.penalised.problem import Penalty, penalised_storm, scale_forest
 
 
 class Case:
@@ -17,7 +17,7 @@ class Case:
     def __init__(self, instance, seed=0):
         self.start, self.rng = State.start(instance), np.random.default_rng(seed)
         self.forest = remaining_forest(self.start)
-        self.network = lay_out_network(self.forest)
+        self.network = scale_forest(self.forest)
         self.number = {node: at for at, node in enumerate(self.forest.nodes.tolist())}
         self.penalty = Penalty(*self.rng.normal(0.3, 0.7, (2, self.forest.size, self.network.top + 1)))
 

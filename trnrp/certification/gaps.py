@@ -5,11 +5,37 @@ A mistake too rare to show in the sample is allowed for, as one that costs as mu
 """
 
 from trnrp.certification.certificate import CertifiedPolicy
+from trnrp.certification.exact_costs import ExactCosts
 from trnrp.certification.hindsight import HindsightBound
+from trnrp.certification.optimum import Optimum
 from trnrp.runtime.arrays import Floats
 from trnrp.study.figures import Figure, excess_figure, mean_figure
+from trnrp.study.sample import PlayedSample
 
 _ROUNDING = 1e-11
+
+
+def best_against(bound: HindsightBound, played: PlayedSample, exact: ExactCosts) -> CertifiedPolicy:
+    name = min(played.runs, key=lambda name: exact.costs.get(name, played.values(name).mean()))
+    return judge(name, played, exact.costs.get(name), None, bound)
+
+
+def is_tighter(
+    penalised: HindsightBound, plain: HindsightBound, played: PlayedSample, exact: ExactCosts
+) -> bool:
+    """It must be higher, and prove more of the best policy although it may rest on fewer storms."""
+    new, old = (best_against(bound, played, exact).gap_percent for bound in (penalised, plain))
+    higher = penalised.figure.value > plain.figure.value
+    return higher and new is not None and (old is None or new.upper < old.upper)
+
+
+def judge(
+    name: str, played: PlayedSample, exact: float | None, optimum: Optimum | None, hindsight: HindsightBound
+) -> CertifiedPolicy:
+    costs, margin = played.values(name), played.rare_margin(name)
+    if optimum is None:
+        return against_bound(name, hindsight, costs, exact, margin)
+    return against_optimum(name, optimum.cost, costs, exact, optimum.regrets.get(name), margin)
 
 
 def against_optimum(

@@ -8,7 +8,7 @@ import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -24,11 +24,11 @@ from trnrp.offline.closure import closed_geometry
 from trnrp.penalised.fitting import Fit, compile_kernels, fit_penalty
 from trnrp.penalised.problem import (
     MAX_NODES,
-    Network,
     PenalisedStorm,
-    lay_out_network,
+    ScaledForest,
     penalised_storm,
     play_order,
+    scale_forest,
 )
 from trnrp.penalised.search import bound_storm
 from trnrp.runtime.arrays import Floats
@@ -53,7 +53,7 @@ class _Problem(NamedTuple):
     """All that a worker needs. Its methods answer in the instance's units."""
 
     forest: Forest
-    network: Network
+    network: ScaledForest
     fit: Fit
 
     def storm(self, scenario: Scenario) -> PenalisedStorm:
@@ -68,9 +68,13 @@ class _Problem(NamedTuple):
     def penalties(self, scenarios: Sequence[Scenario], runs: Sequence[RunSummary]) -> Floats:
         """Of each run. A stop at a node that cannot be faulty has none."""
         number = {node: at for at, node in enumerate(self.forest.nodes.tolist())}
-        orders = (np.array([number[stop] for stop in run.route if stop in number]) for run in runs)
-        pairs = zip(map(self.storm, scenarios), orders, strict=False)
-        return np.array([play_order(*pair).penalty * self.network.unit for pair in pairs])
+
+        @cache  # a large sample of a small outage has few distinct runs
+        def penalty(scenario: Scenario, *route: int) -> float:
+            order = np.array([number[stop] for stop in route if stop in number])
+            return play_order(self.storm(scenario), order).penalty * self.network.unit
+
+        return np.array([penalty(storm, *run.route) for storm, run in zip(scenarios, runs, strict=False)])
 
 
 class Penaliser:
@@ -119,14 +123,11 @@ class Penaliser:
         """Bound them in order, until the deadline."""
         size = math.ceil(_BATCH_WORK / self._usual_work)
         batches = [scenarios[first : first + size] for first in range(0, len(scenarios), size)]
-        tasks = (
-            (problem, batch, most_each)
-            for batch in itertools.takewhile(lambda _: not deadline.passed, batches)
-        )
+        in_time = itertools.takewhile(lambda _: not deadline.passed, batches)
         at_most = None if self._usual_work * len(scenarios) > _WORTH_SHARING else 1
-        for done, (position, (found, _)) in enumerate(
-            self._workers.map(_bound_batch, tasks, at_most, deadline), 1
-        ):
+        tasks = ((problem, batch, most_each) for batch in in_time)
+        results = self._workers.map(_bound_batch, tasks, at_most, deadline)
+        for done, (position, (found, _)) in enumerate(results, 1):
             self._bounds.update(zip(batches[position], found, strict=False))
             by_clock = 1 - deadline.remaining / deadline.seconds if 0 < deadline.seconds < math.inf else 0.0
             self._progress("penalised bound", max(done / len(batches), by_clock))
@@ -150,9 +151,8 @@ def lone_crew_to_penalise(start: Start, seconds: float | None) -> State | None:
         start = start.seen_by(0)
     count = len(_possible_faults(start))
     in_time = seconds is None or seconds >= _LEAST_SECONDS_A_NODE * count
-    return (
-        start if count <= MAX_NODES and in_time and start.weight_dark > 0 and uncertain_nodes(start) else None
-    )
+    in_doubt = start.weight_dark > 0 and uncertain_nodes(start)
+    return start if count <= MAX_NODES and in_time and in_doubt else None
 
 
 def _possible_faults(start: State) -> list[int]:
@@ -165,7 +165,7 @@ def _fitted(start: State, seed: int, deadline: Deadline, progress: StageProgress
     if forest.size < len(start.stops):  # a policy may use the other nodes as short cuts
         closed = closed_geometry(start.instance, forest.geometry, deadline.share(_FOR_CLOSURE))
         forest = forest._replace(geometry=closed)
-    network = lay_out_network(forest)
+    network = scale_forest(forest)
     compile_kernels(network)
     seconds, steps = deadline.share(_FOR_FITTING), _STEPS_A_NODE * len(uncertain_nodes(start))
     budget = Budget(_WORK_TO_FIT if seconds is None else None, seconds)

@@ -13,7 +13,7 @@ import numpy as np
 
 from trnrp.offline.budget import Budget
 from trnrp.penalised.moves import no_memory
-from trnrp.penalised.problem import Network, Penalty, PlayedOrder, penalised_storm, play_order
+from trnrp.penalised.problem import Penalty, PlayedOrder, ScaledForest, penalised_storm, play_order
 from trnrp.penalised.relaxation import Cycles, Relaxation
 from trnrp.penalised.search import quick_route
 from trnrp.runtime.arrays import Flags, Floats
@@ -44,7 +44,7 @@ class Fit(NamedTuple):
 
 
 def fit_penalty(
-    network: Network,
+    network: ScaledForest,
     storms: Iterator[Flags],
     most_steps: int,
     budget: Budget,
@@ -87,7 +87,7 @@ def fit_penalty(
     return Fit(weights.penalty(weights.mean), fit.multipliers, weights.steps)
 
 
-def compile_kernels(network: Network) -> None:
+def compile_kernels(network: ScaledForest) -> None:
     """So that a first run does not spend the time of its fit on them."""
     count, weights = len(network.size), _Weights(network)
     storm = penalised_storm(network, network.probability > 0, weights.penalty(weights.now))
@@ -96,7 +96,7 @@ def compile_kernels(network: Network) -> None:
     play_order(storm, quick_route(relaxation, 1, Budget()))
 
 
-def _terms(network: Network) -> Floats:
+def _terms(network: ScaledForest) -> Floats:
     """[term, node, level]. A fault holds up those who are dark for its repair and a detour, and keeps those
     below it waiting for longer the further off the crew is.
     """
@@ -112,7 +112,7 @@ def _terms(network: Network) -> Floats:
 class _Weights:
     """Rows of `now` and `mean` are the nodes' own weights, and the last is the shared one."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: ScaledForest) -> None:
         count, kinds = len(network.size), len(_FIRST_WEIGHTS)
         self._network, self._terms, self.steps = network, _terms(network), 0
         self.now = np.vstack([np.zeros((count, kinds)), _FIRST_WEIGHTS])

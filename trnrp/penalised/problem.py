@@ -29,7 +29,7 @@ _NEAREST = 3
 _REPAIR_IN_UNIT = 0.3
 
 
-class Network(NamedTuple):
+class ScaledForest(NamedTuple):
     """What all storms share. Customers add up to 1, and a usual stop takes about one unit of time."""
 
     parent: Ints
@@ -55,7 +55,7 @@ class Penalty(NamedTuple):
 
 
 class PenalisedStorm(NamedTuple):
-    network: Network
+    network: ScaledForest
     faulty: Flags
     charge: Penalty  # already multiplied by −e(v)
 
@@ -67,7 +67,7 @@ class PlayedOrder(NamedTuple):
     revealed_at: Ints  # and the level then
 
 
-def lay_out_network(forest: Forest) -> Network:
+def scale_forest(forest: Forest) -> ScaledForest:
     """For a forest of 2 to MAX_NODES nodes, with some customers."""
     count, travel, nodes = forest.size, forest.travel_matrix(), np.arange(forest.size)
     ways_in = np.sort(np.where(np.eye(count + 1), np.inf, travel)[:, :count], axis=0)[: min(_NEAREST, count)]
@@ -77,7 +77,7 @@ def lay_out_network(forest: Forest) -> Network:
     longer[nodes, :, nodes] = longer[:, nodes, nodes] = 0.0
     size = choose_sizes(forest.customers, _OTHER_LEVELS + round(_LEVELS_A_NODE * count))
     before, customers = np.append(0, np.cumsum(size)), float(forest.customers.sum())
-    return Network(
+    return ScaledForest(
         parent=forest.parent,
         end=forest.end,
         probability=forest.probability,
@@ -94,7 +94,7 @@ def lay_out_network(forest: Forest) -> Network:
     )
 
 
-def penalised_storm(network: Network, faulty: Flags, penalty: Penalty) -> PenalisedStorm:
+def penalised_storm(network: ScaledForest, faulty: Flags, penalty: Penalty) -> PenalisedStorm:
     surprise = (faulty - network.probability)[:, None]
     return PenalisedStorm(network, faulty, Penalty(-surprise * penalty.base, -surprise * penalty.slope))
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from trnrp.offline.levels import Singles
 from trnrp.penalised.moves import EARLY, LANES, RELEASE, REVEAL, Moves, Places
-from trnrp.penalised.problem import Network, PenalisedStorm
+from trnrp.penalised.problem import PenalisedStorm, ScaledForest
 from trnrp.runtime.arrays import Ints, aligned
 from trnrp.runtime.jit import inlined_kernel, lean_kernel
 from trnrp.runtime.lanes import Vector, lesser, load, multiply_add, plus, store
@@ -41,7 +41,7 @@ class Walks(NamedTuple):
     width: int
 
 
-def rows_to_leave(network: Network) -> Ints:
+def rows_to_leave(network: ScaledForest) -> Ints:
     """By place: the rows that each of its states has besides the one for entering."""
     count = len(network.end)
     return np.concatenate([np.ones(count, dtype=np.int64), network.end - np.arange(count), [1]])
