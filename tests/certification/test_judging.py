@@ -18,6 +18,7 @@ from trnrp.certification.checks import (
 )
 from trnrp.certification.gaps import against_bound, against_optimum
 from trnrp.certification.hindsight import HindsightBound, ScenarioBound, hindsight_bound
+from trnrp.instances.generator import generate
 from trnrp.model.crew import Crew
 from trnrp.model.fleet_state import FleetState
 from trnrp.model.state import State
@@ -126,3 +127,17 @@ def test_the_bound_takes_each_storms_best_lower_bound_and_never_an_unproven_cost
     bound = hindsight_bound(START, [frozenset({0, 1, 2}), frozenset({0})], 1, Workers(1), None, no_progress)
     assert (bound.figure, bound.sampled.tolist(), tries) == (Figure(20 + 40 / 8), [60, 20], [])
     assert (bound.solved, bound.bounded, bound.slack) == (3, 4, 50 / 8 / 25)
+
+
+@pytest.mark.parametrize(
+    ("work", "incumbent", "count"),
+    [(12, 130, 20), (3, 130, 8), (12, 101, 200), (0.5, 130, 200), (150, 130, 200)],
+)
+def test_large_storms_are_fewer_only_where_their_bounds_gain_more_than_the_interval_loses(
+    monkeypatch, work, incumbent, count
+):
+    """A storm of 100 faults can use 0.6 of work."""
+    monkeypatch.setattr(hindsight, "bound_scenario", lambda *_: ScenarioBound(False, 100, incumbent))
+    start = State.start(generate(400, 0.25, 0))
+    sample = [frozenset(range(first, first + 100)) for first in range(200)]
+    assert len(hindsight_bound(start, sample, work, Workers(1), None, no_progress).sampled) == count

@@ -140,8 +140,9 @@ def _worth_bounding(start: State, sample: Sequence[Scenario], work: float, deadl
     A large storm needs some work before its bound is any good. Fewer storms can each have it, but widen the
     interval, so a trial first shows whether the bounds have that much to gain.
     """
-    useful = useful_work(sum(map(len, sample)) / len(sample))
-    if work >= useful * len(sample) or work < _LEAST_USEFUL * useful * _FEWEST_DEEP:
+    faults = sum(map(len, sample)) / len(sample)
+    useful = useful_work(faults)
+    if faults < LEAST_TIMED or not _LEAST_USEFUL * _FEWEST_DEEP <= work / useful < len(sample):
         return len(sample)
     count, work_each = max(_FEWEST_DEEP, int(work / useful)), max(_LEAST_WORK, work / len(sample))
     trial = [
