@@ -79,10 +79,10 @@ def test_a_lead_is_fitted_to_a_crew_that_has_left_it():
 @pytest.mark.parametrize(
     ("size", "probability", "repair_time", "time_limit", "opens"),
     [
-        (120, 0.5, 0, None, True),
-        (120, 0.5, 0, 60, False),
-        (70, 0.35, 0, None, False),
-        (290, 0.17, 0, None, False),
+        (160, 0.5, 0, None, True),
+        (160, 0.5, 0, 60, False),
+        (120, 0.5, 0, None, False),
+        (290, 0.28, 0, None, False),
         (310, 0.5, 0, None, False),
     ],
 )
