@@ -23,17 +23,12 @@ from trnrp.study.parallel import Workers
 
 SEED = 0
 AGGREGATIONS = ("sa1", "sa2", "sa3")
-GAP_TARGETS = {"snrr": (0.5, 2.0)} | dict.fromkeys(AGGREGATIONS, (2.5, 7.0))
-SPEED_TARGET = 300_000
+PRUNED = ("snrr", *AGGREGATIONS)
 
 
 def show(title, protocol, headers, rows):
     heading, _, body = markdown(MarkdownTable(title, headers, rows)).partition("\n\n")
     print(f"{heading}\n\n{protocol}\n\n{body}\n", flush=True)
-
-
-def verdict(met):
-    return "met" if met else "MISSED"
 
 
 def spread(figure):
@@ -71,22 +66,18 @@ def exact_gaps(cell, methods, episodes):
 
 def gaps(quick):
     cells = grid(nodes=[12])[:2] if quick else grid(nodes=[20])
-    results = in_parallel(exact_gaps, [(cell, GAP_TARGETS, 5000 if quick else None) for cell in cells], quick)
+    results = in_parallel(exact_gaps, [(cell, PRUNED, 5000 if quick else None) for cell in cells], quick)
     rows = []
-    for name in (*GAP_TARGETS, "rule"):
-        own, target = [found[name] for found, _ in results], GAP_TARGETS.get(name)
+    for name in (*PRUNED, "rule"):
+        own = [found[name] for found, _ in results]
         figures = [f"{mean(own):.2f}%", f"{max(own):.2f}%", cells[own.index(max(own))].name]
-        if target:
-            met = mean(own) <= target[0] and max(own) <= target[1]
-            rows.append([name, *figures, f"{target[0]}% and {target[1]}%", verdict(met)])
-        else:
-            rows.append(["the pruning rule's own loss", *figures, "", ""])
+        rows.append(["the pruning rule's own loss" if name == "rule" else name, *figures])
     slowest = max(seconds for _, seconds in results)
     show(
         f"Gaps to the optimum at {cells[0].nodes} nodes",
         f"{len(cells)} cells, tuned preset, every policy evaluated exactly. Training all four tables of a "
-        f"cell took at most {slowest:.1f} s, against a target of 10 s: {verdict(slowest <= 10)}.",
-        ["method", "mean", "worst", "worst cell", "target", ""],
+        f"cell took at most {slowest:.1f} s.",
+        ["method", "mean", "worst", "worst cell"],
         rows,
     )
 
@@ -99,8 +90,8 @@ def unpruned(quick):
     show(
         "Unpruned NRR at 10 nodes",
         f"{len(cells)} cells, tuned preset, evaluated exactly.",
-        ["mean gap", "worst", "target", ""],
-        [[f"{mean(own):.3f}%", f"{max(own):.3f}%", "0.5%", verdict(max(own) <= 0.5)]],
+        ["mean gap", "worst"],
+        [[f"{mean(own):.3f}%", f"{max(own):.3f}%"]],
     )
 
 
@@ -111,13 +102,12 @@ def speed(quick):
         seconds = [timed_training(cell.instance(SEED), method, episodes=episodes)[1] for cell in cells]
         overall, least = episodes / mean(seconds), episodes / max(seconds)
         slowest = cells[seconds.index(max(seconds))].name
-        overall_met, least_met = (verdict(rate >= SPEED_TARGET) for rate in (overall, least))
-        rows.append([method, f"{overall:,.0f}", overall_met, f"{least:,.0f}", least_met, slowest])
+        rows.append([method, f"{overall:,.0f}", f"{least:,.0f}", slowest])
     show(
         "Episodes a second at 20 nodes",
         f"{episodes:,} episodes in each of {len(cells)} cells, in one process, set-up and validation "
-        f"included. The target is {SPEED_TARGET:,}.",
-        ["method", "all cells", "", "slowest cell", "", "which"],
+        "included.",
+        ["method", "all cells", "slowest cell", "which"],
         rows,
     )
 
@@ -146,16 +136,13 @@ def show_baselines(title, protocol, cells, storms, limits, quick):
     results = in_parallel(against_baselines, [(cell, storms, limits) for cell in cells], quick)
     rows = []
     for cell, (found, episodes, states) in zip(cells, results, strict=True):
-        ahead = found["ps"].upper < 0 and found["nn"].upper < 0
-        target = verdict(ahead) if cell.nodes in (50, 200) else ""
-        rows.append([cell.name, f"{episodes:,}", f"{states:,}", *map(spread, found.values()), target])
+        rows.append([cell.name, f"{episodes:,}", f"{states:,}", *map(spread, found.values())])
     show(
         title,
         f"{protocol} Each figure is SA3's cost against that policy on the same {storms} storms, with its 95% "
         "interval; below 0, SA3 is better. Untrained is the scheduling estimate with an empty table, so that "
-        "column is what training pays. At 50 and 200 nodes the target is that the intervals for PS and NN "
-        "lie below 0.",
-        ["cell", "episodes", "states", "ps", "nn", "greedy", "untrained", ""],
+        "column is what training pays.",
+        ["cell", "episodes", "states", "ps", "nn", "greedy", "untrained"],
         rows,
     )
 

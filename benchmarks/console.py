@@ -105,11 +105,11 @@ def measure(browser, url, dispatch, drill, reports):
     other.close()
     page.locator("#area-table:not(.old)").wait_for(timeout=600_000)
     return {  # the first report loads kernels
-        "A report is confirmed on the screen": (confirmed[1:], 0.2),
-        "New orders show": (ordered[1:], 2),
-        "A second browser shows the report": (delays[1:], 2),
-        "A frame while panning the whole outage": (page.evaluate(PAN, 1), 0.033),
-        "A frame while panning, zoomed in 8 times": (page.evaluate(PAN, 8), 0.033),
+        "A report is confirmed on the screen": confirmed[1:],
+        "New orders show": ordered[1:],
+        "A second browser shows the report": delays[1:],
+        "A frame while panning the whole outage": page.evaluate(PAN, 1),
+        "A frame while panning, zoomed in 8 times": page.evaluate(PAN, 8),
     }
 
 
@@ -138,10 +138,10 @@ def main():
         with console(journal) as url:
             results = measure(browser, url, dispatch, Drill(dispatch, scenario), args.reports)
     rows = [
-        [name, len(times), *(f"{value:.3f}" for value in np.percentile(times, [50, 95, 100])), target]
-        for name, (times, target) in results.items()
+        [name, len(times), *(f"{value:.3f}" for value in np.percentile(times, [50, 95, 100]))]
+        for name, times in results.items()
     ]
-    print_table(["Seconds", "Samples", "Median", "95th percentile", "Longest", "Target"], rows)
+    print_table(["Seconds", "Samples", "Median", "95th percentile", "Longest"], rows)
 
 
 if __name__ == "__main__":

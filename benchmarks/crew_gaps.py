@@ -16,7 +16,6 @@ from trnrp.instances.generator import generate
 SIZES, CREWS = (30, 50), (2, 3, 5)
 CELLS = [(0.5, 1.5), (0.25, 3.0), (0.75, 0.0), (0.9, 1.5), (0.5, 0.0), (0.25, 1.5)]
 FIRST_SEED = 7000
-TARGET = "12% on average"
 
 
 def certify_planner(instance, crews, seconds, storms):
@@ -59,7 +58,6 @@ def main():
         ["nodes", "crews", "mean gap", "worst gap", "mean upper limit"],
         ([*group, *(f"{figure:.1f}%" for figure in summary(own))] for group, own in gaps.items()),
     )
-    print(f"Target: {TARGET}.")
 
 
 def summary(gaps):

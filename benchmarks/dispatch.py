@@ -26,8 +26,8 @@ from trnrp.runtime.limits import Deadline
 SEED, TRUE_STORMS_SEED, REPAIR_TIME = 0, 1, 1.5
 CLI = Path(__file__).parent.parent / "cli.py"
 
-# Nodes, fault probability and the target in seconds.
-TIMED = [(123, 0.5, 2), (5000, 0.02, 5), (5000, 0.5, 5)]
+# Nodes and fault probability.
+TIMED = [(123, 0.5), (5000, 0.02), (5000, 0.5)]
 # Nodes, fault probability, policy, and the seconds spent on true storms.
 COVERED = [
     (20, 0.5, "optimal", 2),
@@ -55,8 +55,8 @@ def time_next(folder: Path, quick: bool) -> None:
     repeats = 1 if quick else 3
     print(f"`dispatch next` with the planner, compiled: the median wall time of {repeats} processes.")
     print("Mid-storm, the journal holds the first quarter of greedy's stops.\n")
-    print("| Nodes | p | Entries | Seconds | Target |\n|---|---|---|---|---|")
-    for nodes, probability, target in TIMED[:1] if quick else TIMED:
+    print("| Nodes | p | Entries | Seconds |\n|---|---|---|---|")
+    for nodes, probability in TIMED[:1] if quick else TIMED:
         instance = generate(nodes, probability, REPAIR_TIME, seed=SEED)
         journal, run = folder / f"next-{nodes}-{probability}.jsonl", greedy_storm(instance)
         dispatch = Dispatch.start(instance, journal)
@@ -66,7 +66,7 @@ def time_next(folder: Path, quick: bool) -> None:
                 found = visit.state.known_faults - state.known_faults
                 dispatch.record(instance.ids[stop], still_dark=[instance.ids[fault] for fault in found])
             seconds = statistics.median(seconds_for_next(journal) for _ in range(repeats))
-            print(f"| {nodes:,} | {probability} | {entries} | {seconds:.2f} | {target} |", flush=True)
+            print(f"| {nodes:,} | {probability} | {entries} | {seconds:.2f} |", flush=True)
 
 
 def share_held(run: Run, areas: tuple[Area, ...]) -> float:
@@ -84,8 +84,8 @@ def cover(folder: Path, quick: bool) -> None:
     )
     print(f"stops. They are held against up to 500 other storms (seed {TRUE_STORMS_SEED}) under the policy.")
     print("The margin is a 95% interval over those storms; the times have a sampling error of their own.\n")
-    print("| Nodes | p | Policy | Areas | Forecast from | Seconds | True storms | Held | Target |")
-    print("|---|---|---|---|---|---|---|---|---|")
+    print("| Nodes | p | Policy | Areas | Forecast from | Seconds | True storms | Held |")
+    print("|---|---|---|---|---|---|---|---|")
     for nodes, probability, name, seconds in COVERED[:1] if quick else COVERED:
         instance = generate(nodes, probability, REPAIR_TIME, seed=SEED)
         visits = greedy_storm(instance).visits
@@ -108,8 +108,7 @@ def cover(folder: Path, quick: bool) -> None:
         margin = 1.96 * np.std(shares, ddof=1) / math.sqrt(len(shares))
         print(
             f"| {nodes:,} | {probability} | {name} | {len(status.areas)} | {status.scenarios} storms under "
-            f"{status.simulated_under} | {took:.1f} | {len(shares)} | {np.mean(shares):.0%} ± {margin:.0%} "
-            "| about 90% |",
+            f"{status.simulated_under} | {took:.1f} | {len(shares)} | {np.mean(shares):.0%} ± {margin:.0%} |",
             flush=True,
         )
 

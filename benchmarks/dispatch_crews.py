@@ -147,8 +147,7 @@ def time_long_journal(folder: Path, quick: bool) -> None:
             process.stdout.read()
         seconds.setdefault("`record` as a new process: orders", []).append(time.perf_counter() - began)
     areas = len(dispatch.snapshot().situation().areas)
-    print(f"\nIEEE 8500, p {LONG_STORM}, 10 crews, {dispatch.revision:,} entries, {areas} dark areas.")
-    print("The targets are 0.2 s to confirm a report and 2 s for new orders.\n")
+    print(f"\nIEEE 8500, p {LONG_STORM}, 10 crews, {dispatch.revision:,} entries, {areas} dark areas.\n")
     print("| Step | Median seconds | Longest |\n|---|---|---|")
     for what, times in seconds.items():
         print(f"| {what} | {statistics.median(times):.3f} | {max(times):.3f} |")

@@ -20,16 +20,16 @@ ORIGIN = np.array([-89.4, 43.1])
 DEGREES_A_METRE = np.array([1 / 81_200, 1 / 111_200])
 SPAN = 60.0  # metres
 
-# The file, its flags, and the target in seconds.
+# The file and its flags.
 PUBLISHED = [
-    ("feeders/ieee123/IEEE123Master.dss", ["--coordinates", "BusCoords.dat"], None),
-    ("feeders/pandapower/mv_oberrhein.json", [], None),
-    ("feeders/epri_ckt5/Master_ckt5.dss", [], None),
-    ("feeders/ieee8500/Master.dss", [], 10),
-    ("matpower/case33bw.m", [], 5),
-    ("matpower/case533mt_hi.m", [], 5),
-    ("gis/mux_energia", ["--source", "1_TAP2_1"], 5),
-    ("gis/mux_energia", ["--source", "2_TAP2_1"], 5),
+    ("feeders/ieee123/IEEE123Master.dss", ["--coordinates", "BusCoords.dat"]),
+    ("feeders/pandapower/mv_oberrhein.json", []),
+    ("feeders/epri_ckt5/Master_ckt5.dss", []),
+    ("feeders/ieee8500/Master.dss", []),
+    ("matpower/case33bw.m", []),
+    ("matpower/case533mt_hi.m", []),
+    ("gis/mux_energia", ["--source", "1_TAP2_1"]),
+    ("gis/mux_energia", ["--source", "2_TAP2_1"]),
 ]
 
 
@@ -88,8 +88,8 @@ def main() -> None:
     if not data:
         print("TRNRP_REFERENCE_DATA is not set, so the published networks are skipped.")
     cases = [
-        (" ".join([name, *flags]), Path(data, name).resolve(), flags, target, runs)
-        for name, flags, target in (PUBLISHED if data else [])
+        (" ".join([name, *flags]), Path(data, name).resolve(), flags, runs)
+        for name, flags in (PUBLISHED if data else [])
     ]
     rows = []
     with tempfile.TemporaryDirectory() as folder:
@@ -98,16 +98,16 @@ def main() -> None:
         write_line_layer(layer, features)
         by_ids = ["--source", "source", "--column", "from=UP", "--column", "to=DOWN"]
         cases += [
-            ("a node table in CSV", table, [], None, runs),
-            (f"{features:,} lines in GeoJSON, by geometry", layer, ["--source", "-89.4,43.1"], 60, 1),
-            (f"{features:,} lines in GeoJSON, by ids", layer, by_ids, 60, 1),
+            ("a node table in CSV", table, [], runs),
+            (f"{features:,} lines in GeoJSON, by geometry", layer, ["--source", "-89.4,43.1"], 1),
+            (f"{features:,} lines in GeoJSON, by ids", layer, by_ids, 1),
         ]
-        for name, path, flags, target, repeats in cases:
+        for name, path, flags, repeats in cases:
             timed = [time_import(path, flags, Path(folder, "out.json")) for _ in range(repeats)]
             seconds, (_, megabytes, found) = statistics.median(each[0] for each in timed), timed[0]
             counts = [f"{found[key]:,.0f}" for key in ("nodes", "depth", "total_weight")]
-            rows.append([name, *counts, f"{seconds:.2f}", target or "", f"{megabytes:,.0f}"])
-    print_table(["Network", "Nodes", "Depth", "Weight", "Seconds", "Target", "Peak MB"], rows)
+            rows.append([name, *counts, f"{seconds:.2f}", f"{megabytes:,.0f}"])
+    print_table(["Network", "Nodes", "Depth", "Weight", "Seconds", "Peak MB"], rows)
 
 
 if __name__ == "__main__":

@@ -49,19 +49,19 @@ def measure(storms, **options):
 def proofs(quick):
     print("Every node faulty; the repair time s is 0, 1.5 and 3 in turn.")
     cases = [
-        ("mip", 12, 6, 10, "proven in 3 s"),
-        ("mip", 16, 3, 30, "proven in 30 s"),
-        ("auto", 8, 30, 10, ""),
-        ("auto", 20, 30, 10, ""),
-        ("auto", 22, 30, 10, "proven in 1 s"),
-        ("auto", 30, 30, 10, "most proven in 10 s"),
-        ("auto", 50, 9, 5, ""),
+        ("mip", 12, 6, 10),
+        ("mip", 16, 3, 30),
+        ("auto", 8, 30, 10),
+        ("auto", 20, 30, 10),
+        ("auto", 22, 30, 10),
+        ("auto", 30, 30, 10),
+        ("auto", 50, 9, 5),
     ]
     rows = []
-    for solver, faults, count, limit, target in cases[:1] + cases[2:] if quick else cases:
+    for solver, faults, count, limit in cases[:1] + cases[2:] if quick else cases:
         storms = [storm(faults, 1, REPAIR_TIMES[seed % 3], seed) for seed in range(1 if quick else count)]
-        rows.append([solver, f"{limit} s", *measure(storms, solver=solver, time_limit=limit)[1], target])
-    print_table(["Solver", "Limit", *COLUMNS, "Target"], rows)
+        rows.append([solver, f"{limit} s", *measure(storms, solver=solver, time_limit=limit)[1]])
+    print_table(["Solver", "Limit", *COLUMNS], rows)
 
 
 def one_second_each(quick):

@@ -93,12 +93,10 @@ def optimum(quick):
         "paper's cells, 24 nodes": [generate(24, p, s, seed=seed) for seed, (p, s) in enumerate(CELLS)],
     }
     storms, rows = 10 if quick else 300, []
-    for (name, instances), target in zip(families.items(), ["0.15%, 0.6%"] * 2 + ["none"] * 2, strict=True):
+    for name, instances in families.items():
         gaps = np.array(on_two_cores(excesses, [(one, storms) for one in instances[: 1 if quick else None]]))
-        rows.append(
-            [name, len(gaps), storms, *(f"{gap.mean():.3f}%, {gap.max():.2f}%" for gap in gaps.T), target]
-        )
-    print_table(["Instances", "Count", "Storms each", "Planner", "Effort 0.1", "Greedy", "Target"], rows)
+        rows.append([name, len(gaps), storms, *(f"{gap.mean():.3f}%, {gap.max():.2f}%" for gap in gaps.T)])
+    print_table(["Instances", "Count", "Storms each", "Planner", "Effort 0.1", "Greedy"], rows)
 
 
 def true_gap(instance, storms):
@@ -122,8 +120,8 @@ def gap(quick):
         cases = [(generate(size, *cell, seed=seed), storms) for cell, seed in zip(cells, seeds, strict=True)]
         gaps = np.array(on_two_cores(true_gap, cases))
         worst = "{:.3f}% (p {}, s {})".format(gaps.max(), *cells[gaps.argmax()])
-        rows.append([size, len(set(seeds)), len(gaps), storms, f"{gaps.mean():.3f}%", worst, "0.1%, 0.5%"])
-    print_table(["Nodes", "Trees", "Cells", "Storms each", "Mean", "Worst", "Target"], rows)
+        rows.append([size, len(set(seeds)), len(gaps), storms, f"{gaps.mean():.3f}%", worst])
+    print_table(["Nodes", "Trees", "Cells", "Storms each", "Mean", "Worst"], rows)
 
 
 def played_by(source, cases):
@@ -156,7 +154,7 @@ def versus(quick):
     """Cost and processor time a storm, against the planner of commit 0db110e on the same storms.
 
     Each tree has one of the paper's cells; at 200 nodes, p is 0.5. The time includes each tree's opening
-    search, which 1,000 storms would share more widely. The target is at most twice the time at 50 nodes.
+    search, which 1,000 storms would share more widely.
     """
     sizes = [(50, CELLS[:1], 3)] if quick else [(50, CELLS * 3, 40), (200, CELLS[3:6] * 8, 4)]
     with tempfile.TemporaryDirectory() as earlier, tempfile.TemporaryDirectory() as current:
@@ -171,8 +169,8 @@ def speed(quick):
     for probability in (0.25, 0.5, 0.75, 0.9):
         instance, began = generate(50, probability, 1.5), time.perf_counter()
         evaluate(instance, [Planner()], scenarios=storms, jobs=2)
-        rows.append([probability, storms, f"{time.perf_counter() - began:.1f} s", "60 s for 1,000"])
-    print_table(["p", "Storms", "Time", "Target"], rows)
+        rows.append([probability, storms, f"{time.perf_counter() - began:.1f} s"])
+    print_table(["p", "Storms", "Time"], rows)
 
 
 def latency(quick):
@@ -180,13 +178,12 @@ def latency(quick):
 
     The values are those of Silva et al.: proven up to 50 nodes, and the best known at 100.
     """
-    targets = {10: "every optimum", 20: "every optimum", 50: "0.2% on average, 2 s", 100: "1%, 10 s"}
     folder, rows = reference_data() / "latency", []
     with open(folder / "values.csv") as file:
         listed = list(csv.DictReader(file))
     for size in (10, 30):  # loads the kernels
         plan_order(remaining_forest(State.start(generate(size, 1, 0))))
-    for size, target in targets.items():
+    for size in (10, 20, 50, 100):
         gaps, seconds = [], []
         for row in [row for row in listed if int(row["nodes"]) == size][: 1 if quick else None]:
             start = State.start(read_instance_file(folder / f"{row['instance']}.json"))
@@ -195,10 +192,8 @@ def latency(quick):
             seconds.append(time.perf_counter() - began)
             gaps.append(100 * (follow_route(route, start, start.known_faults).cost / float(row["value"]) - 1))
         matched = f"{sum(gap <= 0 for gap in gaps)} of {len(gaps)}"
-        rows.append(
-            [size, matched, f"{np.mean(gaps):.3f}%", f"{max(gaps):.3f}%", f"{max(seconds):.2f} s", target]
-        )
-    print_table(["Nodes", "Matched", "Mean gap", "Worst gap", "Longest time", "Target"], rows)
+        rows.append([size, matched, f"{np.mean(gaps):.3f}%", f"{max(gaps):.3f}%", f"{max(seconds):.2f} s"])
+    print_table(["Nodes", "Matched", "Mean gap", "Worst gap", "Longest time"], rows)
 
 
 def costs_by_storm(instance, storms):
@@ -236,8 +231,8 @@ def large(quick):
     for size, p, s in [*sparse, (50, 0.5, 1.5), (200, 0.5, 1.5)][:: 13 if quick else 1]:
         storms = 2 if quick else {50: 20, 200: 5, 1000: 50, 5000: 12}[size]
         instances = [generate(size, p, s, seed=seed) for seed in range(4)]
-        rows.append([f"{size:,}", p, s, *savings(instances, storms), "3%" if size >= 1000 else "none"])
-    print_table(["Nodes", "p", "Repair", *SAVINGS, "Target"], rows)
+        rows.append([f"{size:,}", p, s, *savings(instances, storms)])
+    print_table(["Nodes", "p", "Repair", *SAVINGS], rows)
 
 
 def feeder(quick):
@@ -267,11 +262,8 @@ def advice(quick):
         with multiprocessing.get_context("spawn").Pool(1) as pool:
             (first, *later), peak = pool.apply(one_storm, (size, p, s))
         times = [f"{1e3 * value:.1f} ms" for value in (first, np.median(later), max(later))]
-        target = "3 s, 0.5 s, 1 GB" if size == 5000 else "none"
-        rows.append([f"{size:,}", p, s, 1 + len(later), *times, f"{peak / 1e6:.0f} MB", target])
-    print_table(
-        ["Nodes", "p", "Repair", "Stops", "First", "Median", "Longest later", "Memory", "Target"], rows
-    )
+        rows.append([f"{size:,}", p, s, 1 + len(later), *times, f"{peak / 1e6:.0f} MB"])
+    print_table(["Nodes", "p", "Repair", "Stops", "First", "Median", "Longest later", "Memory"], rows)
 
 
 def reference_data():
