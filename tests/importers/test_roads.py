@@ -155,3 +155,24 @@ def test_a_column_that_a_table_of_roads_does_not_take_is_not_dropped_in_silence(
     nx.write_graphml(nx.DiGraph([("1", "2")]), tmp_path / "net.graphml")
     with pytest.raises(InputError, match='has no column "slow"'):
         import_network(tmp_path / "net.graphml", **settings)
+
+
+def test_a_column_named_for_the_network_leaves_the_roads_their_own(tmp_path):
+    roads = graph_of(tmp_path, ("a", "b", {"length": "2500"}), ("b", "a", {"length": "2500"}))
+    feeder = "id,parent,x_m,y_m,span_m\na,,0,0,10\nb,a,1000,0,1000"
+    assert both_ways(tmp_path, roads, feeder, columns={"length": "span_m"}, speed=30) == pytest.approx([5, 5])
+
+
+def test_a_column_that_neither_graph_has_is_not_dropped_in_silence(tmp_path):
+    roads = graph_of(tmp_path, ("a", "b", {"length": "2500", "way_m": "2000"}))
+    network = nx.DiGraph([("a", "b")])
+    network.add_nodes_from([("a", {"x_m": 0, "y_m": 0}), ("b", {"x_m": 1000, "y_m": 0})])
+    nx.write_graphml(network, path := tmp_path / "net.graphml")
+    settings = DEFAULTS | {"roads": roads, "speed": 30}
+    result = import_network(path, columns={"length": "way_m", "customers": "metres"}, **settings)
+    assert minutes(result, "a", "b") == pytest.approx(4)
+    assert told(result, f"customers=metres is not used for {path}")
+    assert told(result, f"customers=metres is not used for {roads}")
+    assert not told(result, f"length=way_m is not used for {roads}")
+    with pytest.raises(InputError, match="which --open-value names"):
+        import_network(path, open_values=["off"], **settings)

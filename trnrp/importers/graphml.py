@@ -3,13 +3,14 @@
 import io
 import warnings
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import networkx as nx
 
 from trnrp.importers.network import Network
 from trnrp.importers.settings import ImportSettings
-from trnrp.importers.tabular import check_choices, with_edges
+from trnrp.importers.tabular import check_choices, is_headed, with_edges
 from trnrp.instances.assumptions import assume, some
 from trnrp.instances.foreign import refuse_foreign
 from trnrp.instances.tables.headers import EDGES, ENDS, NODES, Vocabulary
@@ -24,12 +25,13 @@ Record = tuple[tuple[Any, ...], Mapping[str, Any]]  # a node's id or an edge's e
 
 def read_graphml(path: PathLike, settings: ImportSettings) -> Network:
     graph = read_graph(path)
+    if settings.roads_are_graphml:
+        settings = with_own_columns(path, graph, settings)
     nodes = node_table(path, graph, NODES, settings)
     edges = edge_table(path, graph, EDGES, settings)
     network = with_edges(nodes, [edges], settings)
     nodes.tell_columns()
-    if not settings.roads_are_graphml:  # --column may be meant for them
-        check_choices([edges, nodes], settings)
+    check_choices([edges, nodes], settings)
     if "trnrp" in graph.graph:
         assume("The graph's own depot, travel and outage are not used. `from_networkx` keeps them.")
     if not network.sources and not settings.sources and graph.is_directed():
@@ -63,6 +65,20 @@ def read_graph(path: PathLike) -> Any:
     if not graph.number_of_edges():
         raise InputError(f"{path}: has no edges.")
     return graph
+
+
+def with_own_columns(path: PathLike, graph: Any, settings: ImportSettings) -> ImportSettings:
+    """A --column may be meant for the network or for its roads. A graph takes those that it has."""
+    described = [values for *_, values in (*graph.nodes(data=True), *graph.edges(data=True))]
+    described += [graph.graph.get(f"{kind}_default", {}) for kind in ("node", "edge")]
+    attributes = [Column(0, name) for name in set().union(*described)]
+    own = {}
+    for field, header in settings.columns.items():
+        if not header or any(is_headed(attribute, header) for attribute in attributes):
+            own[field] = header
+        else:
+            assume(f"--column {field}={header} is not used for {path}, which has no such attribute.")
+    return replace(settings, columns=own)
 
 
 def node_table(path: PathLike, graph: Any, vocabulary: Vocabulary, settings: ImportSettings) -> Table:

@@ -132,9 +132,10 @@ def _from_table(path: PathLike, settings: ImportSettings) -> _RoadMap:
 
 
 def _from_graphml(path: PathLike, settings: ImportSettings) -> _RoadMap:
-    from trnrp.importers.graphml import edge_table, node_table, read_graph
+    from trnrp.importers.graphml import edge_table, node_table, read_graph, with_own_columns
 
     graph = read_graph(path)
+    settings = with_own_columns(path, graph, settings)
     crs = str(graph.graph.get("crs", "")).lower()
     projected = bool(crs) and not any(mark in crs for mark in ("4326", "longlat", "crs84"))
     # A projected graph keeps its longitudes and latitudes too, but x and y are what it is drawn in.

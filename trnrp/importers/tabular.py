@@ -52,9 +52,9 @@ def check_choices(tables: Sequence[Table], settings: ImportSettings) -> None:
     """Refuse a --column or an --open-value that none of the tables had a use for."""
     for field, header in settings.columns.items():
         read = [table.columns[field] for table in tables if field in table]
-        if header and not any(_is_headed(column, header) for column in read):
+        if header and not any(is_headed(column, header) for column in read):
             columns = [column for table in tables for column in (*table.unused, *table.columns.values())]
-            if not any(_is_headed(column, header) for column in columns):
+            if not any(is_headed(column, header) for column in columns):
                 raise InputError(f'{tables[-1].place}: has no column "{header}", which --column names.')
             assume(f"--column {field}={header} is not used: these tables have no use for that {field}.")
     if settings.open_values:
@@ -67,7 +67,7 @@ def check_choices(tables: Sequence[Table], settings: ImportSettings) -> None:
                 )
 
 
-def _is_headed(column: Column, header: str) -> bool:
+def is_headed(column: Column, header: str) -> bool:
     """A shapefile keeps only the first ten letters."""
     is_cut = column.header.casefold() == header[:10].casefold()
     return is_cut or fold(header) in (fold(column.header), split_unit(column.header)[0])
