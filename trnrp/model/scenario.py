@@ -48,11 +48,18 @@ def choose_scenarios(start: State, wanted: int | Sequence[Scenario], seed: int) 
         return sample_scenarios(start, wanted, seed)
     if not wanted:
         raise InputError("the list of scenarios is empty.")
-    possible = frozenset(start.stops.tolist())
-    for scenario in wanted:
-        for stray in frozenset(scenario) - possible:
-            raise InputError(f"a scenario holds {stray!r}, which is not the number of a dark node.")
+    check_scenarios(start, wanted)
     return [start.known_faults.union(scenario) for scenario in wanted]
+
+
+def check_scenarios(start: State, scenarios: Sequence[Scenario]) -> None:
+    possible = frozenset(start.stops.tolist())
+    for scenario in scenarios:
+        for stray in frozenset(scenario) - possible:
+            raise InputError(
+                f"a scenario holds {stray!r}, which is not the number of a dark node. "
+                "instance.index(id) gives a node's number."
+            )
 
 
 def uncertain_nodes(start: State) -> list[int]:

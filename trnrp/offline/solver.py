@@ -11,7 +11,7 @@ from trnrp.exact.policy import optimal_order
 from trnrp.exact.sweep import memory_needed
 from trnrp.model.forest import Forest, fault_forest
 from trnrp.model.instance import Instance
-from trnrp.model.scenario import Scenario
+from trnrp.model.scenario import Scenario, check_scenarios
 from trnrp.model.state import State
 from trnrp.offline.budget import Budget
 from trnrp.offline.horn import dark_during, horn_bound, horn_order
@@ -86,18 +86,10 @@ def solve_offline(
         LimitError: There are too many faults for the DP or the MIP.
     """
     start = State.start(instance)
-    check_scenario(start, scenario)
+    check_scenarios(start, [scenario])
     forest = fault_forest(start, frozenset(scenario))
     result = solve_forest(forest, solver=solver, time_limit=time_limit, work=work, progress=progress)
     return replace(result, route=tuple(forest.nodes[list(result.route)].tolist()))
-
-
-def check_scenario(start: State, scenario: Scenario) -> None:
-    for stray in set(scenario).difference(start.stops.tolist()):
-        raise InputError(
-            f"the scenario holds {stray!r}, which is not the number of a dark node. "
-            "instance.index(id) gives a node's number."
-        )
 
 
 def solve_forest(

@@ -14,7 +14,7 @@ from trnrp.model.crew import Crews
 from trnrp.model.fleet_forest import FleetForest, fault_fleet_forest
 from trnrp.model.fleet_state import FleetState
 from trnrp.model.instance import Instance
-from trnrp.model.scenario import Scenario
+from trnrp.model.scenario import Scenario, check_scenarios
 from trnrp.offline.budget import Budget
 from trnrp.offline.closure import closed_geometry
 from trnrp.offline.neighbours import find_nearest
@@ -95,11 +95,7 @@ def check_solver(solver: str, crews: int) -> None:
 
 
 def _fleet_forest(start: FleetState, scenario: Scenario) -> FleetForest:
-    for stray in set(scenario).difference(start.outage.stops.tolist()):
-        raise InputError(
-            f"the scenario holds {stray!r}, which is not the number of a dark node. "
-            "instance.index(id) gives a node's number."
-        )
+    check_scenarios(start.outage, [scenario])
     return fault_fleet_forest(start, frozenset(scenario))
 
 
