@@ -69,6 +69,8 @@ def read_graph(path: PathLike) -> Any:
 
 def with_own_columns(path: PathLike, graph: Any, settings: ImportSettings) -> ImportSettings:
     """A --column may be meant for the network or for its roads. A graph takes those that it has."""
+    if not settings.columns:  # a city's roads are long to walk
+        return settings
     described = [values for *_, values in (*graph.nodes(data=True), *graph.edges(data=True))]
     described += [graph.graph.get(f"{kind}_default", {}) for kind in ("node", "edge")]
     attributes = [Column(0, name) for name in set().union(*described)]
