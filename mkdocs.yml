@@ -6,6 +6,7 @@ validation:
   omitted_files: warn
   unrecognized_links: warn
   anchors: warn
+extra_css: [tables.css]
 theme:
   name: readthedocs
   highlightjs: false
